@@ -3,11 +3,14 @@ import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { checkCount, checkMethods, checkName, checkOptions } from '../basics/user-function';
 import { AsyncOperator, type AsyncSpec } from '../operators/async-operator';
+import type { Key } from '../serde/keys';
 import type { Outlet } from './graph-builder';
 import type { Stream } from './stream';
 
 /** The options of `mapAsync`. */
-export interface MapAsyncOptions {
+export interface MapAsyncOptions<T = unknown> {
+  /** A task's calls for equal keys run one after another, in order of arrival. Without it, any calls may overlap. */
+  readonly key?: (value: T) => Key;
   /** How many calls each task may have unfinished. 100 by default. */
   readonly concurrency?: number;
   /** Whether results keep the order of their inputs. They do by default. */
@@ -26,18 +29,19 @@ export function addMapAsync<Out>(
   input: Outlet,
   name: string,
   fn: AsyncSpec['fn'],
-  options: MapAsyncOptions = {},
+  options: MapAsyncOptions<never> = {},
 ): Stream<Out> {
   checkName(name, 'mapAsync');
   if (typeof fn !== 'function')
     throw new TidemarkError(`The function of '${name}' must be a function, but it is ${show(fn)}.`);
-  checkOptions(options, 'mapAsync', ['concurrency', 'ordered', 'timeout', 'retries', 'open', 'close']);
-  checkMethods(options, `mapAsync '${name}'`, [], ['open', 'close']);
-  const { concurrency = 100, ordered = true, timeout = '30s', retries = 0, open, close } = options;
+  checkOptions(options, 'mapAsync', ['key', 'concurrency', 'ordered', 'timeout', 'retries', 'open', 'close']);
+  checkMethods(options, `mapAsync '${name}'`, [], ['key', 'open', 'close']);
+  const { key, concurrency = 100, ordered = true, timeout = '30s', retries = 0, open, close } = options;
   if (typeof ordered !== 'boolean')
     throw new TidemarkError(`ordered must be true or false, but it is ${show(ordered)}.`);
   const spec = {
     fn,
+    key,
     ordered,
     open,
     close,

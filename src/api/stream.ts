@@ -90,7 +90,7 @@ export class Stream<T> {
   mapAsync<Out>(
     name: string,
     fn: (value: T, ctx: AsyncContext) => Out | PromiseLike<Out>,
-    options?: MapAsyncOptions,
+    options?: MapAsyncOptions<T>,
   ): Stream<Out> {
     return addMapAsync(this.outlet, name, fn, options);
   }

@@ -1,6 +1,7 @@
 import { TidemarkError } from '../basics/errors';
 import { Queue } from '../basics/queue';
 import { synchronous } from '../basics/user-function';
+import { type KeyId, keyId } from '../serde/keys';
 import type { NestedTable } from '../state/nested-table';
 import type { Row } from '../state/row';
 import { Operator, type OperatorContext } from './operator';
@@ -15,6 +16,8 @@ export interface AsyncContext {
 
 export interface AsyncSpec {
   readonly fn: (value: never, ctx: AsyncContext) => unknown;
+  /** Calls with equal keys run one after another. */
+  readonly key?: (value: never) => unknown;
   readonly concurrency: number;
   readonly ordered: boolean;
   readonly timeout: number;
@@ -39,12 +42,28 @@ type Input = readonly [timestamp: number, watermarkBefore: number, value: unknow
 
 interface Call {
   readonly row: Row<Input>;
+  readonly key: KeyId | undefined;
   outcome?: Outcome;
+  /** The call of the same key that waits for this one. */
+  next?: Call;
+}
+
+/** For the attempts of one call. One that has timed out may still take effect, so the next waits until it has ended. */
+function withoutOverlap(fn: AsyncSpec['fn']): AsyncSpec['fn'] {
+  let running: Promise<unknown> | undefined;
+  return async (value, ctx) => {
+    if (running !== undefined) await Promise.allSettled([running]);
+    ctx.signal.throwIfAborted();
+    return (running = Promise.resolve(fn(value, ctx)));
+  };
 }
 
 /**
  * `mapAsync`. An input is state until its result has been emitted, so after a crash it is asked for again. A result has
  * its input's time, and the output watermark stays where it was when the oldest unfinished input came.
+ *
+ * A key's calls are answered, and so emitted, in order of arrival. Those that a restart repeats are therefore always the
+ * key's latest, and the newest is again the last.
  */
 export class AsyncOperator extends Operator {
   private readonly table: NestedTable<Input>;
@@ -52,7 +71,10 @@ export class AsyncOperator extends Operator {
   private readonly calls = new Queue<Call>();
   private readonly unasked = new Queue<Call>();
   private readonly answered = new Queue<Call>();
+  /** For each key that has a call under way, the last in line. */
+  private readonly lastOfKey = new Map<KeyId, Call>();
   private unfinished = 0;
+  private closed = false;
 
   constructor(
     context: OperatorContext,
@@ -91,6 +113,7 @@ export class AsyncOperator extends Operator {
   }
 
   override close(): void {
+    this.closed = true;
     synchronous(this.spec.close?.());
   }
 
@@ -112,7 +135,8 @@ export class AsyncOperator extends Operator {
   }
 
   private enqueue(row: Row<Input>): void {
-    const call = { row };
+    const { key } = this.spec;
+    const call = { row, key: key && keyId(synchronous(key(this.table.peek(row)[2] as never))) };
     this.calls.add(call);
     this.unasked.add(call);
     this.unfinished++;
@@ -122,11 +146,23 @@ export class AsyncOperator extends Operator {
     const { spec, unasked } = this;
     while (unasked.size > 0 && this.unfinished - unasked.size < spec.concurrency) {
       const call = unasked.take();
-      const answer = (outcome: Outcome): void => {
-        call.outcome = outcome;
-        if (!spec.ordered) this.answered.add(call);
-      };
-      this.context.task.request({ spec, value: this.table.peek(call.row)[2], answer });
+      const before = call.key === undefined ? undefined : this.lastOfKey.get(call.key);
+      if (call.key !== undefined) this.lastOfKey.set(call.key, call);
+      if (before === undefined) this.start(call);
+      else before.next = call;
     }
+  }
+
+  private start(call: Call): void {
+    const spec = call.key === undefined ? this.spec : { ...this.spec, fn: withoutOverlap(this.spec.fn) };
+    const answer = (outcome: Outcome): void => {
+      call.outcome = outcome;
+      if (!spec.ordered) this.answered.add(call);
+      // A call that has failed keeps its key, since it will be made again after a restart.
+      if (call.key === undefined || 'error' in outcome || this.closed) return;
+      if (call.next === undefined) this.lastOfKey.delete(call.key);
+      else this.start(call.next);
+    };
+    this.context.task.request({ spec, value: this.table.peek(call.row)[2], answer });
   }
 }

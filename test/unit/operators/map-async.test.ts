@@ -196,6 +196,85 @@ test('an unfinished input is asked for again after a restart, as it was, and giv
   expect(driver.status().tasks[0].operators[0].stateEntries).toBe(0);
 });
 
+describe.each([true, false])('with a key (ordered: %s)', (ordered) => {
+  const byTens = { ordered, key: (value) => [Math.floor(value / 10)] };
+  const valuesOf = (calls) => calls.map(({ value }) => value);
+
+  test('a call waits for the one before it of its key, through its retries, and for no other', async () => {
+    const { calls, fn, asked } = gatedFunction();
+    const { rows, done } = localRun([10, 11, 20, 21], (times) => times.mapAsync('ask', fn, { ...byTens, retries: 1 }));
+    await asked(2);
+    calls[1].resolve(20);
+    await asked(3);
+    calls[0].reject(new Error('again'));
+    await asked(4);
+    expect(valuesOf(calls)).toEqual([10, 20, 21, 10]);
+    calls[2].resolve(21);
+    calls[3].resolve(10);
+    await asked(5);
+    calls[4].resolve(11);
+    await done;
+    expect(rows).toEqual(ordered ? [10, 11, 20, 21] : [20, 21, 10, 11]);
+  });
+
+  test('an attempt that has timed out cannot write after a later one', async () => {
+    const written = [];
+    async function fn(value, { attempt, signal }) {
+      if (value === 10 && attempt === 1) {
+        await new Promise((resolve) => signal.addEventListener('abort', resolve));
+        await waitFor('a time-out of the retry', () => timeOuts() >= 2);
+      }
+      written.push(value);
+    }
+    const aborts = jest.spyOn(AbortController.prototype, 'abort');
+    const timeOuts = () => aborts.mock.calls.filter(([reason]) => /timed out/.test(reason?.message)).length;
+    await localRun([10, 11], (times) => times.mapAsync('ask', fn, { ...byTens, timeout: 5, retries: 20 })).done;
+    aborts.mockRestore();
+    expect(written).toEqual([10, 10, 11]);
+  });
+
+  test('a call that fails holds back the later ones of its key, and a restart makes them in order', async () => {
+    let isBroken = true;
+    const written = [];
+    async function fn(value) {
+      for (let turns = 14 - value; turns > 0; turns--) await new Promise(setImmediate);
+      if (isBroken && value === 11) throw new Error('not today');
+      written.push(value);
+      return value;
+    }
+    const app = new Topology('async');
+    app
+      .source(input)
+      .flatMap((values) => values)
+      .mapAsync('ask', fn, byTens)
+      .to(output);
+    const driver = new TestDriver(app, { partitions: 1 });
+    await expect(driver.send(input, [10, 11, 12, 13])).rejects.toThrow('not today');
+    expect(written).toEqual([10]);
+    isBroken = false;
+    await driver.restart();
+    expect(written.slice(-3)).toEqual([11, 12, 13]);
+    expect(valuesOf(driver.read(output))).toEqual([10, 11, 12, 13]);
+  });
+
+  test('every key ends on its latest total', async () => {
+    const table = new Map();
+    async function upsert({ key, n }) {
+      for (let turns = (key + n * 7) % 5; turns > 0; turns--) await new Promise(setImmediate);
+      table.set(key, n);
+    }
+    const times = Array.from({ length: 2000 }, (_, time) => time);
+    await localRun(times, (stream) =>
+      stream
+        .map((time) => ({ key: Math.floor(time / 20), n: 1 }))
+        .keyBy(({ key }) => key)
+        .sum('total', 'n')
+        .mapAsync('save', upsert, { ordered, key: ({ key }) => key }),
+    ).done;
+    expect([...table.values()]).toEqual(Array(100).fill(20));
+  });
+});
+
 test('open and close come round the calls of a task, also when it fails', async () => {
   const events = [];
   const options = { open: () => events.push('open'), close: () => events.push('close') };
@@ -206,6 +285,7 @@ test('open and close come round the calls of a task, also when it fails', async 
 
 test.each([
   [{ open: async () => {} }, /open of mapAsync 'ask' is an async function/],
+  [{ key: 'id' }, /key.*function/],
   [{ concurrency: 0 }, /concurrency must be a whole number of at least 1/],
   [{ timeout: 0 }, /timeout must be above zero/],
   [{ retries: -1 }, /retries must be a whole number of at least 0/],
