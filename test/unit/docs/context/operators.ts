@@ -10,4 +10,4 @@ export declare const payments: Stream<{ orderId: string; amount: number }>;
 export declare const rates: Stream<{ currency: string; euros: number; withdrawn: boolean }>;
 export declare const limitUpdates: Stream<{ currency: string; limit: number }>;
 export declare function fetchPrice(order: Order, signal: AbortSignal): Promise<number>;
-declare const pool: { query(text: string, values: unknown[]): Promise<unknown> };
+export declare const pool: { query(text: string, values: unknown[]): Promise<unknown> };
