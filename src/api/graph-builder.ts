@@ -2,6 +2,7 @@ import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { checkName } from '../basics/user-function';
 import type { Graph, GraphNode, Link, OperatorNode, Routing, SourceNode } from '../plan/graph';
+import { type Timeless, timelessAdvice } from '../time/timeless';
 import type { Stream } from './stream';
 
 /** Where a builder stands: the node whose output it describes, and how the next operator gets that. */
@@ -9,13 +10,18 @@ export interface Outlet extends Link {
   readonly builder: GraphBuilder;
 }
 
-type Derived = 'inputs' | 'timed' | 'stoppedBy';
+type Derived = 'inputs' | 'timed' | 'stoppedBy' | 'timeless';
 type NodeFields = GraphNode extends infer Node ? (Node extends GraphNode ? Omit<Node, Derived> : never) : never;
 
 export interface OperatorFields extends Pick<OperatorNode, 'name' | 'type' | 'create'> {
   readonly parameters?: OperatorNode['parameters'];
   readonly emitsState?: boolean;
+  /** Whether it needs watermarks, and a time on each record. */
   readonly needsEventTime?: boolean;
+  /** Whether it needs a time on each record, even if no watermarks. */
+  readonly needsTimestamps?: boolean;
+  /** Set if its rows do not take their time from its records: they have one of their own, or none. */
+  readonly rowTime?: 'own' | 'none';
   /** Set if it replaces the stream's watermarks: whether with any. */
   readonly assignsTime?: { readonly timed: boolean };
 }
@@ -44,11 +50,14 @@ export class GraphBuilder implements Graph {
   }
 
   add<T>(fields: NodeFields, inputs: readonly Outlet[]): Stream<T> {
-    return this.register({ ...this.derive(inputs), ...fields });
+    const derived = this.derive(inputs);
+    // What a side output carries need not have the time of the operator's rows.
+    const timeless = fields.kind === 'side-output' ? uncertain(derived.timeless) : derived.timeless;
+    return this.register({ ...derived, timeless, ...fields });
   }
 
   addOperator<T>(fields: OperatorFields, inputs: readonly Outlet[]): Stream<T> {
-    const { name, type, create, parameters = {}, emitsState = false, assignsTime } = fields;
+    const { name, type, create, parameters = {}, emitsState = false, assignsTime, rowTime } = fields;
     if (this.has('operator', checkName(name, `This ${type}`))) {
       throw new TidemarkError(
         `Two operators are named '${name}', and state is filed under that name. Give each a name of its own.`,
@@ -61,6 +70,11 @@ export class GraphBuilder implements Graph {
           `{ watermarks: Watermarks.boundedOutOfOrderness('5s').withTimestampAssigner((row) => row.timestamp) }.`,
       );
     }
+    const needsEventTime = !!(fields.needsEventTime || fields.needsTimestamps);
+    const refused = needsEventTime && inputs.find(({ from }) => from.timeless?.certain)?.from.timeless;
+    if (refused)
+      throw new TidemarkError(`Operator '${name}' (${type}) works in event time, but ${timelessAdvice(refused)}`);
+    const passedOn = needsEventTime || rowTime === 'own' ? undefined : uncertain(derived.timeless);
     const time = assignsTime && {
       timed: assignsTime.timed,
       stoppedBy: assignsTime.timed ? undefined : `operator '${name}'`,
@@ -74,6 +88,8 @@ export class GraphBuilder implements Graph {
       parameters,
       emitsState,
       assignsTime: !!time,
+      needsEventTime,
+      timeless: rowTime === 'none' ? { window: name, certain: true } : passedOn,
       create,
     });
   }
@@ -91,7 +107,9 @@ export class GraphBuilder implements Graph {
       );
     }
     const clocks = outlets.filter(({ routing }) => routing.kind !== 'broadcast').map(({ from }) => from);
+    const timeless = clocks.find((node) => node.timeless !== undefined)?.timeless;
     return {
+      timeless: clocks.every((node) => node.timeless?.certain) ? timeless : uncertain(timeless),
       inputs: outlets.map(({ from, routing }) => Object.freeze({ from, routing })),
       timed: clocks.every(({ timed }) => timed),
       stoppedBy: clocks.find(({ stoppedBy }) => stoppedBy !== undefined)?.stoppedBy,
@@ -102,6 +120,10 @@ export class GraphBuilder implements Graph {
     this.nodes.push(Object.freeze(node));
     return this.newStream({ builder: this, from: node, routing: FORWARD });
   }
+}
+
+function uncertain(timeless: Timeless | undefined): Timeless | undefined {
+  return timeless && { ...timeless, certain: false };
 }
 
 const WANTED = {

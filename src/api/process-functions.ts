@@ -106,13 +106,14 @@ export function addProcess<Out>(
     throw new TidemarkError(`'${name}' has an onTimer, but timers belong to keys. Call keyBy before process.`);
   }
   const handlers = methods.map((method) => (target as Record<string, ProcessSpec['handlers'][number]>)[method]);
+  const timeless = inputs.map(({ from }) => from.timeless);
   return inputs[0].builder.addOperator(
     {
       name,
       type: 'process',
       parameters: { keyed, broadcast: broadcast !== undefined },
       emitsState: true,
-      create: (context) => new ProcessOperator(context, { target, handlers, keyed, broadcast }),
+      create: (context) => new ProcessOperator(context, { target, handlers, keyed, broadcast, timeless }),
     },
     inputs,
   );

@@ -175,8 +175,15 @@ export class Stream<T> {
       );
     }
     const assignsTime = { timed: settings.generator.kind !== 'none' };
+    const rowTime = settings.assigner === undefined ? undefined : 'own';
     return this.outlet.builder.addOperator(
-      { name, type: 'watermark assigner', assignsTime, create: (context) => new AssignerOperator(context, settings) },
+      {
+        name,
+        type: 'watermark assigner',
+        assignsTime,
+        rowTime,
+        create: (context) => new AssignerOperator(context, settings),
+      },
       [this.outlet],
     );
   }

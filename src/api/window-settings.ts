@@ -5,7 +5,7 @@ import { checkCount } from '../basics/user-function';
 import type { Lifecycle } from '../operators/contexts';
 import { type OutputTagFor, tagName } from '../operators/output-tag';
 import { type WindowAssigner, Windows } from '../windows/assigners';
-import { type Evictor, Evictors, checkEvictor } from '../windows/evictors';
+import { type Evictor, Evictors, checkEvictor, readsTimestamps } from '../windows/evictors';
 import type { Trigger } from '../windows/trigger';
 import { Triggers, checkTrigger, followsWatermarks } from '../windows/triggers';
 import { GridWindowOperator } from '../windows/grid-window-operator';
@@ -101,6 +101,8 @@ export abstract class WindowBuilder<T> {
           trigger: grid ? 'default' : 'any',
         },
         needsEventTime: assigner.time === 'event' || followsWatermarks(trigger),
+        needsTimestamps: evictor !== undefined && readsTimestamps(evictor),
+        rowTime: assigner.time === undefined ? 'none' : 'own',
         emitsState: true,
         create: (context) =>
           grid && fn.fold ? new GridWindowOperator(context, spec, grid, fn) : new WindowOperator(context, spec),

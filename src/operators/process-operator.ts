@@ -4,8 +4,9 @@ import { type KeyId, keyOf } from '../serde/keys';
 import type { StateDescriptor } from '../state/descriptors';
 import { KeyedTimers } from '../state/keyed-timers';
 import type { StateSpace } from '../state/state-space';
+import { type Timeless, timelessAdvice } from '../time/timeless';
 import { type CurrentTimers, type TimeDomain, type TimerService, timerService } from '../time/timer-service';
-import { justAfter } from '../time/timestamp';
+import { type Timestamp, justAfter } from '../time/timestamp';
 import type { Lifecycle } from './contexts';
 import { FunctionContext, FunctionOperator } from './function-operator';
 import type { OperatorContext } from './operator';
@@ -18,6 +19,8 @@ export interface ProcessSpec {
   /** One for each input. */
   readonly handlers: readonly Handler[];
   readonly keyed: boolean;
+  /** For each input, set if its records may have no event time. */
+  readonly timeless: readonly (Timeless | undefined)[];
   /** Set if the second input is a broadcast. */
   readonly broadcast?: readonly StateDescriptor<unknown>[];
 }
@@ -35,6 +38,10 @@ export class ProcessOperator extends FunctionOperator {
   private readonly broadcastSpace: StateSpace;
   private readonly broadcastViews = new Map<string, unknown>();
   private onBroadcastSide = false;
+  /** Set while the function handles a record that has no event time. */
+  private timeless: Timeless | undefined = undefined;
+  /** Whether it has asked for that record's timestamp. If not, it means a timer at `Infinity`, the end of input. */
+  hasReadTimestamp = false;
 
   constructor(
     context: OperatorContext,
@@ -48,7 +55,11 @@ export class ProcessOperator extends FunctionOperator {
         processing: new KeyedTimers(store, 'processing-timers', 'processing'),
       };
     }
-    this.timers = timerService(this.timersOf('event'), this.timersOf('processing'));
+    const timers = timerService(this.timersOf('event'), this.timersOf('processing'));
+    this.timers = {
+      ...timers,
+      registerEventTimeTimer: (time) => timers.registerEventTimeTimer(this.checkNotFromTimeless(time)),
+    };
     this.broadcastSpace = this.stateSpace('broadcast', () => 0);
   }
 
@@ -67,6 +78,8 @@ export class ProcessOperator extends FunctionOperator {
     this.timestamp = timestamp;
     this.timeDomain = undefined;
     this.record = value;
+    this.timeless = timestamp === Infinity ? spec.timeless[input] : undefined;
+    this.hasReadTimestamp = false;
     this.takeTurn();
     synchronous(spec.handlers[input].call(this.self, value as never, this.ctx as never));
   }
@@ -117,8 +130,14 @@ export class ProcessOperator extends FunctionOperator {
     this.timestamp = timestamp;
     this.timeDomain = domain;
     this.record = undefined;
+    this.timeless = undefined;
     this.takeTurn();
     synchronous(this.spec.target.onTimer?.call(this.self, time, this.ctx as never));
+  }
+
+  private checkNotFromTimeless(time: Timestamp): Timestamp {
+    if (this.timeless === undefined || !this.hasReadTimestamp || Number.isFinite(Number(time))) return time;
+    throw new TidemarkError(`It sets an event-time timer from ctx.timestamp, but ${timelessAdvice(this.timeless)}`);
   }
 
   private timersOf(domain: TimeDomain): CurrentTimers {
@@ -144,6 +163,11 @@ export class ProcessOperator extends FunctionOperator {
 
 class ProcessFunctionContext extends FunctionContext<ProcessOperator> {
   readonly state = this.operator.state;
+
+  override get timestamp(): number {
+    this.operator.hasReadTimestamp = true;
+    return this.operator.timestamp;
+  }
 
   get timers(): TimerService {
     return this.operator.timers;

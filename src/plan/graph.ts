@@ -1,5 +1,6 @@
 import type { Operator, OperatorContext } from '../operators/operator';
 import type { Serde } from '../serde/serde';
+import type { Timeless } from '../time/timeless';
 import type { WatermarkSettings } from '../time/watermarks';
 import type { EmbeddedFeed } from './embedded-feed';
 
@@ -42,6 +43,8 @@ interface NodeBase {
   readonly timed: boolean;
   /** What keeps event time from ever passing here, if anything does. */
   readonly stoppedBy: string | undefined;
+  /** Set if its rows may have no event time. */
+  readonly timeless?: Timeless;
 }
 
 export interface SourceNode extends NodeBase {
@@ -89,6 +92,8 @@ export interface OperatorNode extends NodeBase {
   /** Whether a row that it emits may be, or hold, a value that lives on in its state. */
   readonly emitsState: boolean;
   readonly assignsTime: boolean;
+  /** Whether it refuses a record that has no event time. */
+  readonly needsEventTime: boolean;
   create(context: OperatorContext): Operator;
 }
 

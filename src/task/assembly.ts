@@ -9,7 +9,7 @@ import type { InputCheckpoint, RestoredState } from './checkpoint';
 import { branchesBeforeBoundary, carriesArrivedRecords, comesStraightFromSources, onlyEncodes } from './edge-facts';
 import { InheritingPort, inheritedTimes } from './inherited-times';
 import { type InputSpec, inputSpecs } from './input-specs';
-import { OperatorPort, keyReader } from './operator-port';
+import { OperatorPort, keyReader, refusingTimeless } from './operator-port';
 import { keyPlacement } from './key-placement';
 import { PlacementCheck } from './placement-check';
 import { ShuffleInput } from './shuffle-input';
@@ -187,9 +187,12 @@ export class Assembly {
     if (to.kind === 'operator') {
       const operator = this.operatorOf.get(to)!;
       const port = [this.scope.gate, operator, edge.input, this.scope.meter(to), this.placementCheck(edge)] as const;
-      return edge.routing.kind === 'key' && inheritedTimes(operator)
-        ? new InheritingPort(...port, this.plan.graph)
-        : new OperatorPort(...port);
+      const inherits = edge.routing.kind === 'key' && inheritedTimes(operator);
+      return refusingTimeless(
+        edge.from,
+        to,
+        inherits ? new InheritingPort(...port, this.plan.graph) : new OperatorPort(...port),
+      );
     }
     let receiver = this.receiverOf.get(to);
     if (receiver === undefined) this.receiverOf.set(to, (receiver = this.newReceiver(to)));

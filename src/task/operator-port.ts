@@ -1,9 +1,12 @@
+import { TidemarkError } from '../basics/errors';
 import { synchronous } from '../basics/user-function';
-import type { Operator } from '../operators/operator';
-import type { Routing } from '../plan/graph';
+import type { Operator, Receiver } from '../operators/operator';
+import type { GraphNode, OperatorNode, Routing } from '../plan/graph';
 import { type KeyId, keyId } from '../serde/keys';
+import { timelessAdvice } from '../time/timeless';
 import { Boundary, type Gate } from './boundary';
 import type { PlacementCheck } from './placement-check';
+import { harmful } from './step-failure';
 import type { Meter } from './task-scope';
 
 /** An edge's key selector, giving ids. An edge with no key gives 0. */
@@ -11,6 +14,20 @@ export function keyReader(routing: Routing): (value: unknown) => KeyId {
   if (routing.kind !== 'key') return () => 0;
   const { selector } = routing;
   return (value) => keyId(synchronous(selector(value as never)));
+}
+
+/** The port, behind a check for records with no event time if `from` may give some and `to` cannot take them. */
+export function refusingTimeless({ timeless }: GraphNode, to: OperatorNode, port: Receiver): Receiver {
+  if (timeless === undefined || !to.needsEventTime) return port;
+  return {
+    push(value, timestamp) {
+      if (timestamp !== Infinity) return port.push(value, timestamp);
+      throw harmful(
+        `Operator '${to.name}'`,
+        new TidemarkError(`It works in event time, but ${timelessAdvice(timeless)}`),
+      );
+    },
+  };
 }
 
 /** One input of an operator. */

@@ -58,6 +58,13 @@ export function checkThreshold(threshold: number, owner: string): void {
   }
 }
 
+const timestampReaders = new WeakSet<Evictor<never>>();
+
+/** Whether it is a built-in evictor that goes by its elements' time. */
+export function readsTimestamps(evictor: Evictor<never>): boolean {
+  return timestampReaders.has(evictor);
+}
+
 function evictor<T>(options: EvictorOptions = {}, eviction: Eviction<T>): Evictor<T> {
   checkOptions(options, 'An evictor', ['after']);
   return Object.freeze(options.after ? { evictAfter: eviction } : { evictBefore: eviction });
@@ -79,10 +86,12 @@ export const Evictors = Object.freeze({
   /** Keeps the elements less than `span` before the latest. */
   time(span: Duration, options?: EvictorOptions): Evictor {
     const millis = positiveMillis(span, "The evictor's span");
-    return evictor(options, (elements) => {
+    const byTime = evictor<unknown>(options, (elements) => {
       const cutoff = elements.reduce((latest, { timestamp }) => Math.max(latest, timestamp), -Infinity) - millis;
       return elements.filter(({ timestamp }) => timestamp > cutoff);
     });
+    timestampReaders.add(byTime);
+    return byTime;
   },
 
   /** Keeps the elements whose `distance` to the last is below `threshold`. */
