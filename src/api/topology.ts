@@ -5,10 +5,13 @@ import { EmbeddedFeed, type FeedOrigin, type SourceOutput } from '../plan/embedd
 import type { Graph } from '../plan/graph';
 import { bytes } from '../serde/basic-serdes';
 import { GraphBuilder } from './graph-builder';
+import { explainMisplacedCalls } from './misplaced-calls';
 import { emitSocketLines } from './socket-lines';
 import { type EmbeddedSourceOptions, type SourceOptions, sourceNode } from './source-options';
 import { Stream } from './stream';
 import { type Topic, type TopicRecord, checkTopic, checkTopicName } from './topic';
+
+explainMisplacedCalls();
 
 /** The options of `new Topology`. */
 export interface TopologyOptions {
