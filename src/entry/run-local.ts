@@ -24,6 +24,7 @@ import { LockstepRun } from '../local/lockstep-run';
 import { Outages } from '../worker/outages';
 import { prepareToWrite } from '../worker/prepare-serdes';
 import { TIMER_DELAY } from '../worker/scheduler';
+import { StallWatch } from '../worker/stall-watch';
 import { type WorkerStatus, workerStatus } from '../worker/status';
 import { printLine } from './print';
 
@@ -107,7 +108,9 @@ async function runGraph(
   signal?.addEventListener('abort', stop);
   const embedded = new EmbeddedSources(local, sources, inputs, clock, stopped.signal, wakeup.call);
   const feeds = host?.feeds({ local, run, embedded, wake: wakeup.call }) ?? embedded;
+  const stalls = new StallWatch(run.context, logger);
   const deliver = (): void => {
+    stalls.look(run.tasks);
     host?.deliver(local);
     if (onOutput === undefined) return;
     for (const topic of written.values()) {
