@@ -2,6 +2,7 @@ import { diagnose, inWords } from '../inspect/diagnosis';
 import type { Finding } from '../inspect/finding';
 import { type JobOverview, type ShownOverview, overviewOf, shownOverview } from '../inspect/overview';
 import type { Log, MemberDescription } from '../log/log';
+import { revisionOf } from '../plan/history';
 import { changelogTopic } from '../plan/topic-names';
 import type { TaskProgress } from '../task/progress';
 import type { InputStatus } from '../task/task-status';
@@ -18,6 +19,8 @@ export interface WorkerReport {
 /** What `tidemark status --json` prints. */
 export interface JobStatus extends ShownOverview {
   readonly name: string;
+  /** Names the job's present stages and operators, for `rollBackFrom` and `dropState`. */
+  readonly revision: string;
   readonly running: boolean;
   readonly workers: readonly WorkerReport[];
   readonly findings: readonly Finding[];
@@ -43,7 +46,15 @@ export async function jobStatus(log: Log, name: string): Promise<JobStatus> {
   const workers = members.map((member) => workerReport(name, member, overview)).sort((a, b) => (a.id < b.id ? -1 : 1));
   const running = workers.length > 0;
   const findings = diagnose(overview, running);
-  return { name, running, workers, ...shownOverview(overview), findings, diagnosis: inWords(findings) };
+  return {
+    name,
+    revision: revisionOf(manifest),
+    running,
+    workers,
+    ...shownOverview(overview),
+    findings,
+    diagnosis: inWords(findings),
+  };
 }
 
 async function lagNow(log: Log, { topic, partition, position }: InputStatus): Promise<number> {

@@ -6,7 +6,7 @@ import type { ClockStatus } from '../inspect/overview';
 import { type Cell, textTable } from './text-table';
 
 export function statusText(status: JobStatus): string {
-  const { name, workers, tasks, clocks, operators, counters, lag, findings } = status;
+  const { name, revision, workers, tasks, clocks, operators, counters, lag, findings } = status;
   const section = (title: string, head: string[], rows: Cell[][]): string[] =>
     rows.length > 0 ? [`${title}\n${textTable(head, rows)}`] : [];
   const ownerOf = (task: string): string => {
@@ -24,7 +24,8 @@ export function statusText(status: JobStatus): string {
   });
   return [
     `Job ${name} is ${workers.length > 0 ? `running on ${counted(workers.length, 'worker')}` : 'stopped'}.\n` +
-      `  ${totals.map(([label, count]) => `${label} ${count.toLocaleString('en')}`).join(', ')}`,
+      `  ${totals.map(([label, count]) => `${label} ${count.toLocaleString('en')}`).join(', ')}\n` +
+      `  revision ${revision}`,
     ...section(
       'Workers',
       ['Worker', 'Host', 'Tasks', 'Member id'],

@@ -6,7 +6,14 @@ import { cliLogger } from './logs';
 import { parseCount, parseDuration, parseList, parsePort } from './option-values';
 import { Setting } from './settings';
 
-type PassedOn = 'commitInterval' | 'sessionTimeout' | 'replicationFactor' | 'compression' | 'dropState' | 'skipDeleted';
+type PassedOn =
+  | 'commitInterval'
+  | 'sessionTimeout'
+  | 'replicationFactor'
+  | 'compression'
+  | 'dropState'
+  | 'rollBackFrom'
+  | 'skipDeleted';
 
 export interface WorkerFlags extends ConnectionFlags, Pick<WorkerOptions, PassedOn> {
   readonly stateDir?: string;
@@ -46,6 +53,7 @@ export function addWorkerOptions(command: Command): Command {
       new Setting('--state-cache-bytes <count>', 'how much of the state on disk is also kept in memory', count),
       new Setting('--state-redis <url>', 'keep a copy of state in Redis'),
       new Setting('--drop-state <names>', 'operators and sources whose old state may be discarded, as name,name', list),
+      new Setting('--roll-back-from <revision>', 'let this earlier version of the job replace that revision'),
     ],
     'HTTP:': [
       new Setting('--http-port <port>', 'serve probes, metrics and the dashboard there; 0 takes a free port', {
@@ -65,7 +73,13 @@ export function addWorkerOptions(command: Command): Command {
 export async function workerOptionsOf(flags: WorkerFlags): Promise<Omit<WorkerOptions, 'kafka'>> {
   const { commitInterval, sessionTimeout, replicationFactor, compression, dropState, skipDeleted } = flags;
   const passedOn = { commitInterval, sessionTimeout, replicationFactor, compression, dropState, skipDeleted };
-  return { ...passedOn, logger: cliLogger, http: httpOption(flags), state: await stateOption(flags) };
+  return {
+    ...passedOn,
+    rollBackFrom: flags.rollBackFrom,
+    logger: cliLogger,
+    http: httpOption(flags),
+    state: await stateOption(flags),
+  };
 }
 
 /** A backend's code loads only if it is asked for. */

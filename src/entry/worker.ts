@@ -14,6 +14,7 @@ import { queryRoute } from '../http/query-route';
 import { type KafkaConfig, openKafkaLog } from '../kafka/kafka-log';
 import type { Compression } from '../log/compression';
 import type { Graph } from '../plan/graph';
+import { isRevision } from '../plan/history';
 import { userTopics } from '../plan/user-topics';
 import type { Key } from '../serde/keys';
 import { type StateBackend, checkBackend } from '../state/backend';
@@ -44,8 +45,13 @@ export interface WorkerOptions {
   readonly compression?: Compression;
   /** By default, lines on standard error: text on a terminal, and JSON elsewhere. */
   readonly logger?: Logger;
-  /** The operators and sources whose old state may be discarded, where an edit has made it unusable. */
+  /**
+   * The operators and sources whose old state may be discarded, where an edit has made it unusable. A name that stays in
+   * the list allows one drop. `'name@revision'` allows another, from that revision of the job alone.
+   */
   readonly dropState?: readonly string[];
+  /** Lets an earlier version of the job replace this revision, as `tidemark status` shows it, and no other. */
+  readonly rollBackFrom?: string;
   /** The sources that go on, with a warning, where retention has deleted records that they had not read. */
   readonly skipDeleted?: readonly string[];
 }
@@ -61,6 +67,7 @@ const OPTIONS = [
   'compression',
   'logger',
   'dropState',
+  'rollBackFrom',
   'skipDeleted',
 ];
 
@@ -106,6 +113,7 @@ export class Worker {
       state: checkBackend(options.state),
       replicationFactor,
       dropState,
+      rollBackFrom: checkRollBackFrom(options.rollBackFrom),
       skipDeleted: checkSkipDeleted(options.skipDeleted ?? [], graph),
       queryAddress: () => (http?.queries ? server?.advertised : undefined),
     };
@@ -153,6 +161,13 @@ export class Worker {
   ): Promise<QueryResult<State>> {
     return this.queries.get(operatorName, descriptor, key, options) as Promise<QueryResult<State>>;
   }
+}
+
+function checkRollBackFrom(revision: string | undefined): string | undefined {
+  if (revision === undefined || isRevision(revision)) return revision;
+  throw new TidemarkError(
+    `rollBackFrom must be the job's revision as tidemark status shows it, such as '2-9f3a1c', but it is ${show(revision)}.`,
+  );
 }
 
 function checkSkipDeleted(names: readonly string[], graph: Graph): readonly string[] {

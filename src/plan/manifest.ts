@@ -21,6 +21,24 @@ export interface ManifestStage {
   readonly shuffles: readonly { readonly topic: string; readonly partitions: number; readonly from: number }[];
 }
 
+/** A version of the job that another has replaced. */
+export interface EarlierVersion {
+  readonly generation: number;
+  /** A digest of its stages. */
+  readonly shape: string;
+  /** All that its workers have had in `dropState`. */
+  readonly listed: readonly string[];
+}
+
+export interface History {
+  /** Oldest first, each shape once, and never the present one. */
+  readonly earlier: readonly EarlierVersion[];
+  /** All that the present version's workers have had in `dropState`. */
+  readonly listed: readonly string[];
+  /** The names that have allowed a drop, and have been in every worker's `dropState` since. */
+  readonly spent: readonly string[];
+}
+
 /** What a job has stored, and under which ids. */
 export interface Manifest {
   readonly version: number;
@@ -37,6 +55,8 @@ export interface Manifest {
   readonly retired?: readonly string[];
   /** Set while a savepoint is being loaded: the topics that a restore must delete before it writes. */
   readonly restoring?: readonly string[];
+  /** It can change within a generation. */
+  readonly history?: History;
 }
 
 function checksumOf(manifest: Manifest): number {

@@ -11,6 +11,8 @@ export interface Reconciled {
   readonly changed: boolean;
   /** The members whose state or position is given up, as in "operator 'totals'". */
   readonly dropped: readonly string[];
+  /** The same, as `dropState` names them. */
+  readonly droppedNames: readonly string[];
 }
 
 export const BY_SAVEPOINT = 'stop the job and move its state with tidemark savepoint and tidemark restore --replace';
@@ -74,6 +76,7 @@ export function reconcile(
     },
     changed,
     dropped: [...lost.map(label), ...abandoned.map((topic) => `shuffle '${topic}'`)],
+    droppedNames: [...new Set([...lost.map(({ name }) => name), ...abandoned])],
   };
 }
 

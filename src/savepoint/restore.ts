@@ -2,12 +2,20 @@ import { randomUUID } from 'node:crypto';
 import { TidemarkError } from '../basics/errors';
 import { type Log, TransactionLostError } from '../log/log';
 import type { Graph } from '../plan/graph';
+import { historyAfter, withHistory } from '../plan/history';
 import { Job } from '../plan/job';
 import { MANIFEST_VERSION, type Manifest } from '../plan/manifest';
 import { planJob } from '../plan/planner';
 import { reconcile } from '../plan/reconcile';
 import { manifestTopic } from '../plan/topic-names';
-import { type JobSettings, commitManifest, internalSpecs, readManifest, resolveStarts } from '../worker/job-setup';
+import {
+  type JobSettings,
+  commitManifest,
+  internalSpecs,
+  readManifest,
+  readManifestWithHistory,
+  resolveStarts,
+} from '../worker/job-setup';
 import {
   type Descriptions,
   INTERNAL_CONFIG,
@@ -84,7 +92,11 @@ async function rehearse(
   const { generation = 0, nextId = 1 } = stored ?? {};
   const blank = { version: MANIFEST_VERSION, incarnation: randomUUID(), generation, nextId, stages: [], starts: [] };
   const starts = await resolveStarts(log, graph, outline.manifest, partitionsOf);
-  const { manifest } = reconcile(plan, partitionsOf, blank, [], starts);
+  const { manifest: fresh } = reconcile(plan, partitionsOf, blank, [], starts);
+  // So does its history: an outdated worker must not drop what was restored, nor dropState apply a second time.
+  const replaced = stored && (await readManifestWithHistory(log, manifestTopic(graph.name), false));
+  const spent = [...dropState, ...(replaced?.history?.spent ?? [])];
+  const manifest = withHistory(fresh, historyAfter(replaced, fresh, spent, spent));
   const specs = internalSpecs(graph.name, manifest);
   const [leftover] = (await log.describeTopics(specs.map(({ name }) => name))).keys();
   if (stored === undefined && leftover !== undefined && !replace) throw jobExists(graph.name, leftover);

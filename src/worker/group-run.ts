@@ -63,7 +63,7 @@ export class GroupRun {
       confirmMembership: async () => (await this.membership)?.confirm(),
       stalls: new Map(),
     };
-    this.upkeep = new Upkeep(this.context, this.scheduler, tasks);
+    this.upkeep = new Upkeep(this.context, this.scheduler, tasks, () => this.hasJoined && this.held().length === 0);
     this.desk = new QueryDesk(this.context, () => this.held());
   }
 

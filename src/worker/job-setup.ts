@@ -4,19 +4,19 @@ import type { Logger } from '../basics/logger';
 import { BatchWriter } from '../log/batch-writer';
 import { type Log, type TopicSpec, TransactionLostError, type Transactor } from '../log/log';
 import { readRange } from '../log/read-range';
+import { type Permissions, deploy } from '../plan/deploy';
 import type { Graph } from '../plan/graph';
+import { inferHistory } from '../plan/history';
 import { Job } from '../plan/job';
 import { type Manifest, decodeManifest, encodeManifest } from '../plan/manifest';
 import { planJob } from '../plan/planner';
-import { reconcile } from '../plan/reconcile';
 import { changelogTopic, manifestTopic, progressTopic } from '../plan/topic-names';
 import { userTopics } from '../plan/user-topics';
 import { START_AFRESH } from './lost-topics';
 import { INTERNAL_CONFIG, limitsOf, setUpInternalTopics, setUpUserTopics } from './topic-setup';
 
-export interface JobSettings {
+export interface JobSettings extends Permissions {
   readonly replicationFactor?: number;
-  readonly dropState: readonly string[];
   readonly logger: Logger;
   readonly clock: Clock;
 }
@@ -25,7 +25,7 @@ const MANIFEST_KEY = Buffer.from('manifest');
 
 /** Plans a job, checks it against what it has stored, and makes its topics. Any number of workers may do so at once. */
 export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): Promise<Job> {
-  const { replicationFactor, dropState, logger, clock } = settings;
+  const { replicationFactor, logger, clock } = settings;
   const topics = await setUpUserTopics(log, graph, replicationFactor);
   const partitionsOf = (topic: string): number => topics.get(topic)!.partitions;
   const plan = planJob(graph, partitionsOf);
@@ -36,16 +36,17 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
   /** To change the manifest a worker takes its transactional id, reads it again, and commits only if nobody took the id since. */
   const attempt = async (locking: boolean): Promise<Job> => {
     const lock = locking ? await log.fence(topic) : undefined;
-    const stored = await readManifest(log, topic, locking);
+    const stored = await readManifestWithHistory(log, topic, locking);
     refuseHalfRestored(graph.name, stored);
-    const { manifest, changed, dropped } = reconcile(
+    const { manifest, changed, dropped } = deploy(
       plan,
       partitionsOf,
       stored,
-      dropState,
+      settings,
       await resolveStarts(log, graph, stored, partitionsOf),
     );
-    if (changed && lock === undefined) return attempt(true);
+    const mustWrite = changed || JSON.stringify(manifest.history) !== JSON.stringify(stored?.history);
+    if (mustWrite && lock === undefined) return attempt(true);
     const used = stored ? internalSpecs(graph.name, stored).map(({ name }) => name) : [];
     const specs = internalSpecs(graph.name, manifest).map((spec) => ({ ...spec, replicationFactor }));
     const internal = await setUpInternalTopics(log, graph.name, specs, used);
@@ -56,7 +57,7 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
           `Add an ACL that allows this user DescribeConfigs on the job's internal topics.`,
       );
     }
-    if (changed) {
+    if (mustWrite) {
       // A shuffle topic is named after its operator, and so may come back with it. A stage's id never does.
       const fresh = specs.filter(
         ({ name, config }) => !used.includes(name) && !(stored && config === INTERNAL_CONFIG.shuffle),
@@ -131,13 +132,37 @@ async function refuseLeftovers(
 
 /** Only the holder of the lock may wait for the end: anyone else could wait for a writer that has died. */
 export async function readManifest(log: Log, topic: string, toTheEnd: boolean): Promise<Manifest | undefined> {
-  const [{ start, stable, end }] = await log.bounds([{ topic, partition: 0 }]);
-  let latest: Buffer | undefined;
-  for await (const { cursor } of readRange(log, { topic, partition: 0, offset: start }, toTheEnd ? end : stable)) {
-    while (cursor.next()) latest = cursor.value() ?? Buffer.alloc(0);
+  const latest = (await readRecords(log, topic, toTheEnd)).at(-1);
+  return latest && decodeManifest(latest, topic);
+}
+
+/** Where the manifest has no history, that is made up from the earlier ones that compaction has left. */
+export async function readManifestWithHistory(
+  log: Log,
+  topic: string,
+  toTheEnd: boolean,
+): Promise<Manifest | undefined> {
+  const records = await readRecords(log, topic, toTheEnd);
+  let manifest: Manifest | undefined;
+  for (const record of records) {
+    try {
+      manifest = inferHistory(manifest, decodeManifest(record, topic));
+    } catch (error) {
+      // A damaged record is repaired by writing a true one after it.
+      if (record === records.at(-1)) throw error;
+    }
   }
-  // A tombstone is refused like any foreign record: a job that seemed new would file its state under other ids.
-  return latest === undefined ? undefined : decodeManifest(latest, topic);
+  return manifest;
+}
+
+async function readRecords(log: Log, topic: string, toTheEnd: boolean): Promise<Buffer[]> {
+  const [{ start, stable, end }] = await log.bounds([{ topic, partition: 0 }]);
+  const records: Buffer[] = [];
+  for await (const { cursor } of readRange(log, { topic, partition: 0, offset: start }, toTheEnd ? end : stable)) {
+    // A tombstone is refused like any foreign record: a job that seemed new would file its state under other ids.
+    while (cursor.next()) records.push(cursor.value() ?? Buffer.alloc(0));
+  }
+  return records;
 }
 
 /** `'latest'` is resolved once for the whole job, so that no record is missed while its tasks start. */

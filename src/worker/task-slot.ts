@@ -8,7 +8,7 @@ import type { RestoreProgress, TaskStatus } from '../task/task-status';
 import { RunningTask, type WorkerContext } from './running-task';
 import { type FaultContext, TaskFaults } from './task-faults';
 import type { TaskRunner } from './task-runner';
-import { OutdatedError, startTask } from './task-start';
+import { startTask } from './task-start';
 
 const RESTART_DELAY = 100;
 const RESTORE_REPORT_INTERVAL = 5000;
@@ -73,7 +73,7 @@ export class TaskSlot {
   }
 
   private async live(): Promise<void> {
-    const { clock, host, logger, confirmMembership } = this.context;
+    const { clock, logger, confirmMembership } = this.context;
     const { signal } = this.released;
     await this.previous?.done;
     this.previous = undefined;
@@ -81,7 +81,6 @@ export class TaskSlot {
       try {
         return await this.serve(signal);
       } catch (error) {
-        if (error instanceof OutdatedError) return host.warnOnce('outdated', error.message);
         if (error !== signal.reason && this.faults.survive(error, this.running) && !signal.aborted)
           logger.info(`Task ${this.id} starts again from its last commit. ${messageOf(error)}`);
       } finally {

@@ -1,5 +1,6 @@
 import { pause } from '../basics/clock';
 import { TidemarkError, UnavailableError, messageOf } from '../basics/errors';
+import type { Logger } from '../basics/logger';
 import { MissingTopicError } from '../log/log';
 import { BY_SAVEPOINT } from '../plan/reconcile';
 import { userTopics } from '../plan/user-topics';
@@ -7,8 +8,11 @@ import { checkStillThere } from './lost-topics';
 import type { RunningTask, WorkerContext } from './running-task';
 import type { Scheduler } from './scheduler';
 import { observeEnds } from './source-ends';
+import { STALL_LOOK_INTERVAL, StallWatch } from './stall-watch';
+import { TakeoverWatch } from './takeover-watch';
 
 const ENDS_INTERVAL = 1000;
+const TAKEOVER_INTERVAL = 500;
 const PURGE_INTERVAL = 5000;
 const TOPIC_CHECK_INTERVAL = 10_000;
 
@@ -17,14 +21,18 @@ export class Upkeep {
   private readonly purged = new Map<string, number>();
 
   constructor(
-    private readonly context: WorkerContext,
+    private readonly context: WorkerContext & { readonly logger: Logger },
     private readonly scheduler: Scheduler,
     private readonly tasks: () => RunningTask[],
+    /** Whether the group's latest assignment has nothing for this worker. */
+    private readonly hasNoTasks: () => boolean,
   ) {}
 
   /** Resolves once `signal` aborts, and rejects if the worker must fail. */
   async run(signal: AbortSignal): Promise<void> {
-    const { log, clock, progress } = this.context;
+    const { log, job, clock, progress, logger } = this.context;
+    const takeover = new TakeoverWatch(log, job, this.hasNoTasks);
+    const stalls = new StallWatch(this.context, logger);
     let hasMore = false;
     await Promise.all([
       this.repeat(0, signal, async () => void (hasMore = await progress.poll(!hasMore))),
@@ -35,6 +43,10 @@ export class Upkeep {
           clock.now(),
         );
       }),
+      this.repeat(TAKEOVER_INTERVAL, signal, () => takeover.check()),
+      this.repeat(STALL_LOOK_INTERVAL, signal, () =>
+        Promise.resolve(stalls.look(this.tasks().map(({ task }) => task))),
+      ),
       this.repeat(PURGE_INTERVAL, signal, () => this.purge(this.tasks())),
       this.repeat(TOPIC_CHECK_INTERVAL, signal, () => this.checkSources()),
       this.repeat(TOPIC_CHECK_INTERVAL, signal, () => this.checkInternalTopics()),

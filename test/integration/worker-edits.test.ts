@@ -1,12 +1,17 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Topology, Watermarks, Windows, avro, bytes, json, topic, valueState } from 'tidemark';
 import { BatchWriter } from '../../src/log/batch-writer';
+import { runCli } from '../support/cli';
 import { describeKafka, testWithKcat, uniqueName } from '../support/kafka';
+import { tempFolder } from '../support/temp-folder';
 import { createTopic, kcatRecords, kcatValues, produce, sharedLog } from '../support/topics';
 import {
   drained,
   failureOf,
   groupLag,
+  spawnWorker,
   startWorker,
   stopWorkers,
   tasksSpread,
@@ -63,14 +68,14 @@ async function deployment() {
       try {
         await flowed([old]);
         worker = await startWorker(app, { dropState });
-        await whileRunning([old, worker], 'the old worker to give its tasks up', () => old.status().tasks.length === 0);
-        await flowed([old, worker]);
+        await whileRunning([worker], 'the old worker to stop', () => old.status().state === 'failed');
+        await flowed([worker]);
       } finally {
         isFlowing = false;
         await traffic;
       }
       await drained([worker]);
-      await stopWorkers(old);
+      await expect(old.done).rejects.toThrow(/A newer version of job/);
       return worker;
     },
     async start(app: Topology) {
@@ -187,6 +192,67 @@ describeKafka('a rolling deploy under traffic', () => {
         expect(ofKey(rows, key).map(({ n, total }) => [n, total])).toEqual(range(job.rounds).map((n) => [n, n + 1]));
       expect([await entriesOf('extra'), await entriesOf('total')]).toEqual([0, KEYS.length]);
     });
+});
+
+describeKafka('a version that was replaced', () => {
+  testWithKcat('stops, changes nothing when it starts again, and can be rolled back to', async () => {
+    const [input, out, name] = [await createTopic('in'), await createTopic('out'), uniqueName('back')];
+    const version = (size: number) => {
+      const app = new Topology(name);
+      byKey(app.source(input, { watermarks })).window(Windows.tumbling(size)).count('w').to(out);
+      return app;
+    };
+    const send = (times: number[]) =>
+      produce(
+        input,
+        times.map((n) => ({ value: { key: 'a', n } })),
+      );
+    const dropState = ['w'];
+    const first = await startWorker(version(100), { dropState });
+    await drained([first]);
+    const second = await startWorker(version(200), { dropState });
+    await expect(first.done).rejects.toThrow(/A newer version of job .* has taken over/);
+    await send(range(10));
+    await drained([second]);
+
+    const { message } = await failureOf(version(100), { dropState });
+    const { revision } = JSON.parse((await runCli(['status', name, '--json'])).stdout);
+    expect(message).toMatch(RegExp(`outdated.*rollBackFrom: '${revision}'`));
+    await send([10, 200]);
+    await drained([second]);
+    expect(await kcatValues(out)).toEqual([11]);
+
+    const third = await startWorker(version(100), { dropState, rollBackFrom: revision });
+    await expect(second.done).rejects.toThrow(/has taken over/);
+    await send([300, 301, 400]);
+    await drained([third]);
+    expect(await kcatValues(out)).toEqual([11, 2]);
+  });
+
+  test('ends its supervisor, which starts no worker again, until --roll-back-from', async () => {
+    const [input, name] = [await createTopic('in', { partitions: 2 }), uniqueName('supervised')];
+    const file = join(tempFolder(), 'app.js');
+    writeFileSync(
+      file,
+      `const { Topology, json, topic } = require('tidemark');
+      const app = new Topology('${name}');
+      app.source(topic('${input.name}', { value: json() })).print();
+      module.exports = app;`,
+    );
+    const old = spawnWorker(file, ['--workers', '2']);
+    await old.printed('this worker has tasks');
+    const edited = new Topology(name);
+    counted(byKey(edited.source(input)), 'total').forEach(() => {});
+    const worker = await startWorker(edited);
+    const { status, stderr } = await old.exited;
+    expect(status).toBe(1);
+    expect(stderr).toMatch(/outdated/);
+    expect(stderr).not.toMatch(/starts again in/);
+
+    const [, revision] = /revision (\S+)/.exec((await runCli(['status', name])).stdout);
+    await spawnWorker(file, ['--roll-back-from', revision, '--drop-state', 'total']).printed('this worker has tasks');
+    await expect(worker.done).rejects.toThrow(/has taken over/);
+  });
 });
 
 describeKafka('an Avro field added while a join and its shuffle hold old records', () => {

@@ -20,16 +20,18 @@ export function memoryWorkers(app: Topology, partitions = 1) {
   return {
     local,
     clock,
-    /** `tap` may replace the methods of this worker's log. */
-    async start({ tap = (_log: Log): unknown => undefined, ...overrides } = {}) {
+    /** `tap` may replace the methods of this worker's log. `version` is an edit of the job. */
+    async start({ tap = (_log: Log): unknown => undefined, version = app, ...overrides } = {}) {
       const logger = recordingLogger();
       const log = local.cluster.connect();
       tap(log);
       const settings = { clock, logger, print() {}, dropState: [], commitInterval: 10, sessionTimeout: 1e9 };
-      const life = new WorkerLife(graph, async () => log, { ...settings, ...overrides });
+      const life = new WorkerLife(version.graph, async () => log, { ...settings, ...overrides });
       started.push(life);
       await life.start();
-      const queries = new Queries(graph, life, clock, () => Promise.reject(new Error('There is no other worker.')));
+      const queries = new Queries(version.graph, life, clock, () =>
+        Promise.reject(new Error('There is no other worker.')),
+      );
       return Object.assign(life, {
         log,
         lines: logger.lines,
