@@ -35,7 +35,7 @@ async function produce(broker, topic, sent, isOver) {
 }
 
 /** Milliseconds from produce to kcat's committed read, through a job that passes each view on. */
-async function latency({ job, name, signal }) {
+async function latency({ job, name, signal, scripts }) {
   const { broker, cluster } = await connect({ [`${name}-pv`]: 4 });
   const [sent, read] = [new Digest(), new Digest()];
   const delays = [];
@@ -50,7 +50,7 @@ async function latency({ job, name, signal }) {
     if (from === Infinity && (now - timestamp < CAUGHT_UP_MS || now - firstReadAt > 10_000)) from = now + WARM_UP_MS;
     if (timestamp >= from) delays.push(now - timestamp);
   };
-  const cli = startCli({ job, name, prefix: name, workers: 1, signal });
+  const cli = startCli({ job, name, prefix: name, workers: 1, signal, scripts });
   const kcat = readRows(`${name}-out`, ['-u'], onRow, signal);
   let ended = false;
   const anyEnd = Promise.race([cli.done, kcat.done]).finally(() => (ended = true));

@@ -3,12 +3,14 @@ const { mkdtemp, rm, writeFile } = require('node:fs/promises');
 const os = require('node:os');
 const { join } = require('node:path');
 const { connectAdmin, deleteTopicsOf } = require('./admin');
+const { ratios, runsOfTurn } = require('./against');
 const { generate } = require('./data');
 const { checkCommitted } = require('./digest');
 const { expectedDigest } = require('./expected');
 const { latency } = require('./latency');
 const { load } = require('./load');
 const { readOptions } = require('./options');
+const { buildOf } = require('./other-build');
 const { peersClasspath } = require('./peers/build');
 const { start } = require('./processes');
 const { judge, markdown, oneLine, summarise } = require('./report');
@@ -78,24 +80,34 @@ async function measure(admin, run, name) {
   }
 }
 
-function reportOn(results) {
+function reportOn(results, other) {
   const cores = `${os.availableParallelism()} cores of ${os.cpus()[0]?.model}`;
   const machine = `${cores}, ${Math.round(os.totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`;
   const summary = summarise(results);
-  return { version: 1, machine, views: options.views, settings: SETTINGS, targets: judge(summary), summary, results };
+  const against = other && { commit: other.commit, ratios: ratios(summary, other.commit) };
+  return {
+    version: 1,
+    machine,
+    views: options.views,
+    settings: SETTINGS,
+    targets: judge(summary),
+    against,
+    summary,
+    results,
+  };
 }
 
-async function runTurns(admin) {
+async function runTurns(admin, other) {
   const results = [];
   for (let turn = 1; turn <= options.turns; turn++) {
-    for (const [label, run] of Object.entries(options.runs)) {
+    for (const [label, run] of runsOfTurn(options.runs, turn, other)) {
       const began = process.uptime();
       if (interrupted.signal.aborted) return results;
       const result = await measure(admin, run, `${id}-run${results.length}`);
       if (interrupted.signal.aborted) return results;
       results.push({ label, turn, ...result, wallSeconds: process.uptime() - began });
       progress(oneLine(results.at(-1)));
-      await writeFile(options.json, `${JSON.stringify(reportOn(results), null, 2)}\n`);
+      await writeFile(options.json, `${JSON.stringify(reportOn(results, other), null, 2)}\n`);
     }
   }
   return results;
@@ -108,14 +120,15 @@ async function main() {
     throw new Error('The benchmark checks all output with kcat. Install it, such as with `apt install kcat`.');
   });
   if (runs.some(({ system }) => system === 'flink' || system === 'streams')) await peersClasspath();
+  const other = options.against === undefined ? undefined : buildOf(options.against);
   const kafka = process.env.KAFKA_BROKERS ? undefined : await startBroker();
   const admin = await connectAdmin();
   try {
     if ((await admin.describeCluster()).brokers.length > 1)
       throw new Error('The loader and the limit need a cluster of one broker. Unset KAFKA_BROKERS to start one.');
     await prepare(runs);
-    const results = await runTurns(admin);
-    console.log(markdown(reportOn(results)));
+    const results = await runTurns(admin, other);
+    console.log(markdown(reportOn(results, other)));
     if (interrupted.signal.aborted || results.some(({ error }) => error)) process.exitCode = 1;
   } finally {
     if (!kafka) await deleteTopicsOf(admin, id);

@@ -1,4 +1,5 @@
 const { Command, InvalidArgumentError } = require('commander');
+const { isOurs } = require('./against');
 const { DEFAULT_VIEWS, runs, tuningRuns } = require('./workloads');
 
 const FEWEST_VIEWS = 50_000;
@@ -10,7 +11,7 @@ const atLeast = (lowest) => (text) => {
 };
 
 const workloadOf = (label) => label.split(':')[0];
-const familyOf = ({ system }) => (['supervised', 'latency'].includes(system) ? 'tidemark' : system);
+const familyOf = (run) => (isOurs(run) ? 'tidemark' : run.system);
 const WORKLOADS = [...new Set(Object.keys(runs(DEFAULT_VIEWS)).map(workloadOf))];
 const FAMILIES = ['tidemark', 'flink', 'streams', 'limit'];
 
@@ -35,6 +36,7 @@ function readOptions() {
     )
     .option('--timeout <seconds>', 'after which a run has failed', atLeast(1), 150)
     .option('--json <file>', 'where the results go', 'bench-results.json')
+    .option('--against <ref>', "also make Tidemark's runs on this git commit, and give the ratios")
     .option('--tune', "try the peers' settings once each, by default on the join")
     .parse();
   const { tune, only = tune ? ['join'] : WORKLOADS, systems = FAMILIES, ...options } = program.opts();
@@ -45,7 +47,9 @@ function readOptions() {
   );
   const plan = tune ? { turns: 1, runs: tuningRuns(selected) } : { runs: selected };
   if (Object.keys(plan.runs).length === 0) program.error('error: these options leave nothing to run.');
+  if (options.against !== undefined && !Object.values(plan.runs).some(isOurs))
+    program.error("error: --against compares Tidemark's runs, and these options select none.");
   return { ...options, ...plan };
 }
 
-module.exports = { readOptions };
+module.exports = { atLeast, readOptions };

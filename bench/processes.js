@@ -9,12 +9,19 @@ function start(command, args, { signal, env, cwd } = {}) {
   const child = spawn(command, args, { cwd, env: { ...process.env, ...env }, signal, killSignal: 'SIGKILL' });
   let errors = '';
   let failure;
-  child.stderr.on('data', (text) => (errors = (errors + text).slice(-KEPT_ERROR_CHARS)));
+  let isOutOfMemory = false;
+  child.stderr.on('data', (text) => {
+    errors += text;
+    // Node says so before a stack trace that is longer than what is kept.
+    isOutOfMemory ||= /JavaScript heap out of memory|Fatal javascript OOM|Fatal JavaScript out of memory/i.test(errors);
+    errors = errors.slice(-KEPT_ERROR_CHARS);
+  });
   child.on('error', (error) => (failure = error.cause ?? error));
   child.done = new Promise((resolve, reject) => {
     child.on('close', (status, killer) => {
       if (status === 0) return resolve();
-      reject(new Error(`${basename(command)}: ${failure?.message ?? `ended with ${killer ?? status}`}\n${errors}`));
+      const cause = failure?.message ?? (isOutOfMemory ? 'ran out of memory' : `ended with ${killer ?? status}`);
+      reject(Object.assign(new Error(`${basename(command)}: ${cause}\n${errors}`), { isOutOfMemory }));
     });
   });
   child.done.catch(() => {});

@@ -39,7 +39,7 @@ function table(head, rows) {
   return [[head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')];
 }
 
-function markdown({ machine, settings, summary, targets, results }) {
+function markdown({ machine, settings, summary, targets, against, results }) {
   const having = (field) => Object.entries(summary).filter(([, run]) => field in run);
   const passed = (run) => `${run.passed} of ${run.runs}`;
   const speeds = having('seconds').map(([label, run]) => [
@@ -60,6 +60,11 @@ function markdown({ machine, settings, summary, targets, results }) {
     goal,
     verdict,
   ]);
+  const changes = (against?.ratios ?? []).map((run) => [
+    run.label,
+    ...[run.throughput, run.cpu, run.memory, run.p99].map((ratio) => ratio?.toFixed(2) ?? ''),
+    passed(run),
+  ]);
   const failures = results
     .filter(({ error }) => error)
     .map(({ label, turn, error }) => [label, turn, error.split('\n')[0]]);
@@ -68,6 +73,7 @@ function markdown({ machine, settings, summary, targets, results }) {
     ...table(['Run', 'Inputs', 'Rows', 'Seconds', 'Range', 'Inputs/s', 'CPU seconds', 'Peak MiB', 'Checked'], speeds),
     ...table(['At 10,000 inputs/s', 'p50 ms', 'p99 ms', 'Checked'], delays),
     ...table(['Figure', 'Measured', 'Target', 'Result'], verdicts),
+    ...table([`This build ÷ ${against?.commit}`, 'Throughput', 'CPU', 'Peak memory', 'p99', 'Checked'], changes),
     ...table(['Failed run', 'Turn', 'Cause'], failures),
     settings.map((line) => `- ${line}`).join('\n'),
   ].join('\n\n');
@@ -80,4 +86,4 @@ function oneLine({ label, turn, error, wallSeconds, ...run }) {
   return `${head} ${show(run.seconds, 1)} s, ${show(run.cpuSeconds, 1)} CPU s, ${run.peakMiB} MiB, ${show(run.rows)} rows checked`;
 }
 
-module.exports = { judge, markdown, oneLine, summarise };
+module.exports = { judge, markdown, oneLine, show, summarise, table };

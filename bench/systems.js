@@ -8,19 +8,21 @@ const { onJsonLines, resultOf, start } = require('./processes');
 const FLINK = { threads: 2, heap: '4g', alignment: 0 };
 const STREAMS = { threads: 2, heap: '1g' };
 
-const script = (file, args, signal) => resultOf(process.execPath, [join(__dirname, file), ...args], { signal });
+/** `scripts` is this folder, or its copy in another build. */
+const script = (file, args, signal, scripts = __dirname) =>
+  resultOf(process.execPath, [join(scripts, file), ...args], { signal });
 
-function startCli({ job, name, prefix, workers, folder, signal }) {
-  const args = [join(__dirname, '../dist/cli/main.js'), 'run', join(__dirname, 'app.js'), '--workers', String(workers)];
+function startCli({ job, name, prefix, workers, folder, signal, scripts = __dirname }) {
+  const args = [join(scripts, '../dist/cli/main.js'), 'run', join(scripts, 'app.js'), '--workers', String(workers)];
   const env = { BENCH_JOB: JSON.stringify({ job, name, prefix, workers, folder }) };
   return start(process.execPath, args, { env, signal });
 }
 
-function tidemark({ job, name, prefix, period, idle, rows, signal }) {
+function tidemark({ job, name, prefix, period, idle, rows, signal, scripts }) {
   const flags = Object.entries({ name, period, idle, rows }).flatMap(([flag, value]) =>
     value ? `--${flag}=${value}` : [],
   );
-  return script('tidemark.js', [job, prefix, ...flags], signal);
+  return script('tidemark.js', [job, prefix, ...flags], signal, scripts);
 }
 
 /** CPU and memory are the workers' sums. The supervisor is not counted. */

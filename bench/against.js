@@ -1,0 +1,33 @@
+// Pairs each of Tidemark's runs with the same run on another build.
+const isOurs = ({ system }) => ['tidemark', 'supervised', 'latency'].includes(system);
+const labelAt = (label, commit) => `${label}, at ${commit}`;
+
+/** One turn's runs, as `[label, run]`. The builds take turns to go first, so that neither always finds a warm broker. */
+function runsOfTurn(runs, turn, other) {
+  return Object.entries(runs).flatMap(([label, run]) => {
+    if (!other || !isOurs(run)) return [[label, run]];
+    const pair = [
+      [label, run],
+      [labelAt(label, other.commit), { ...run, scripts: other.scripts }],
+    ];
+    return turn % 2 === 1 ? pair : pair.reverse();
+  });
+}
+
+/** For each run that both builds made, this build's medians ÷ the other's. A figure that either lacks is left out. */
+function ratios(summary, commit) {
+  return Object.entries(summary).flatMap(([label, ours]) => {
+    const theirs = summary[labelAt(label, commit)];
+    if (!theirs) return [];
+    const figures = {
+      throughput: theirs.seconds / ours.seconds,
+      cpu: ours.cpuSeconds / theirs.cpuSeconds,
+      memory: ours.peakMiB / theirs.peakMiB,
+      p99: ours.p99 / theirs.p99,
+    };
+    const known = Object.entries(figures).filter(([, value]) => Number.isFinite(value));
+    return { label, ...Object.fromEntries(known), passed: ours.passed + theirs.passed, runs: ours.runs + theirs.runs };
+  });
+}
+
+module.exports = { isOurs, ratios, runsOfTurn };
