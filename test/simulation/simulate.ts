@@ -186,17 +186,22 @@ export class Simulation {
 
 const references = new Map();
 
-/** The output of the workload's undisturbed run. */
-export async function referenceOf(workload) {
+/** The rows that the workload must give: by its own account, which may depend on `rows`, or by an undisturbed run. */
+export async function referenceOf(workload, rows: string[] = []) {
+  if (workload.expected) {
+    const parsed = rows.map((row) => JSON.parse(row));
+    return workload.expected(workload.records, parsed).map((row) => JSON.stringify(row));
+  }
   if (!references.has(workload)) references.set(workload, await new Simulation(workload, { seed: 0 }).run());
   return references.get(workload);
 }
 
-/** Runs one seed, and says how its committed output differs from the undisturbed run's. */
+/** Runs one seed, and says how its committed output differs from the reference. */
 export async function check(workload, scenario: Scenario) {
-  const expected = await referenceOf(workload);
-  const simulation = new Simulation(workload, { faults: FAULTS, expectedRows: expected.length, ...scenario });
+  const expectedRows = (await referenceOf(workload)).length;
+  const simulation = new Simulation(workload, { faults: FAULTS, expectedRows, ...scenario });
   const rows = await simulation.run();
+  const expected = await referenceOf(workload, rows);
   const surplus = new Map();
   for (const row of rows) surplus.set(row, (surplus.get(row) ?? 0) + 1);
   for (const row of expected) surplus.set(row, (surplus.get(row) ?? 0) - 1);

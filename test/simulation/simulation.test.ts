@@ -7,13 +7,13 @@ import { BLOWS, check, referenceOf } from './simulate';
 import { STEPS } from './simulated-log';
 import { WORKLOADS } from './workloads';
 
-const { SIMULATION_SEED, SIMULATION_SEEDS = isThorough ? 20 : 3 } = process.env;
-const seedsFrom = (first) =>
+const { SIMULATION_SEED, SIMULATION_SEEDS = isThorough ? 20 : undefined } = process.env;
+const seedsFrom = (first, usually) =>
   SIMULATION_SEED
     ? [Number(SIMULATION_SEED)]
-    : Array.from({ length: Number(SIMULATION_SEEDS) }, (_, index) => first + index);
+    : Array.from({ length: Number(SIMULATION_SEEDS ?? usually) }, (_, index) => first + index);
 
-async function expectUndisturbedOutput(workload, scenario) {
+async function expectReferenceOutput(workload, scenario) {
   const { problems, trace } = await check(workload, scenario);
   if (problems.length > 0) {
     const replay = `SIMULATION_SEED=${scenario.seed} npx jest test/simulation -t '${expect.getState().currentTestName}'`;
@@ -24,16 +24,16 @@ async function expectUndisturbedOutput(workload, scenario) {
   return trace;
 }
 
-describe('committed output equals that of an undisturbed run', () => {
+describe('committed output equals the expected rows, or those of an undisturbed run', () => {
   test.each(WORKLOADS.map((workload, index) => [workload.name, workload, index]))(
     '%s',
     async (_name, workload, index) => {
       expect((await referenceOf(workload)).length).toBeGreaterThan(40);
-      for (const seed of seedsFrom(index * 10_000 + 1)) {
-        expect((await expectUndisturbedOutput(workload, { seed })).length).toBeGreaterThan(3);
+      for (const seed of seedsFrom(index * 10_000 + 1, workload.expected ? 1 : 3)) {
+        expect((await expectReferenceOutput(workload, { seed })).length).toBeGreaterThan(3);
       }
     },
-    Number(SIMULATION_SEEDS) * 30_000,
+    Number(SIMULATION_SEEDS ?? 3) * 30_000,
   );
 
   test.each(WORKLOADS.map((workload, index) => [workload.name, workload, index]))(
@@ -41,14 +41,22 @@ describe('committed output equals that of an undisturbed run', () => {
     async (_name, workload, index) => {
       const folder = tempFolder();
       const backend = (seat) => diskState({ directory: join(folder, String(seat)), cacheBytes: 2000 });
-      await expectUndisturbedOutput(workload, { seed: Number(SIMULATION_SEED ?? index), backend });
+      await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? index), backend });
+    },
+  );
+
+  // Faults hold time back, which can hide a row that is lost when time runs freely.
+  test.each(WORKLOADS.filter(({ expected }) => expected).map((workload) => [workload.name, workload]))(
+    'with no faults: %s',
+    async (_name, workload) => {
+      await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? 0), faults: undefined });
     },
   );
 
   const faults = BLOWS.flatMap((blow) => STEPS.map((step) => `${blow} ${step}`));
   test.each(faults.map((fault, index) => [fault, index]))('again and again: %s', async (fault, index) => {
     const seed = Number(SIMULATION_SEED ?? index);
-    const trace = await expectUndisturbedOutput(WORKLOADS[index % 7], { seed, faults: [fault] });
+    const trace = await expectReferenceOutput(WORKLOADS[index % 7], { seed, faults: [fault] });
     expect(trace.filter((line) => line.endsWith(fault)).length).toBeGreaterThan(2);
   });
 });

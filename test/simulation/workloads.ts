@@ -1,5 +1,6 @@
 import { Topology, Watermarks, Windows, json, listState, mapState, topic, valueState } from 'tidemark';
 import { murmur2 } from '../../src/basics/murmur2';
+import { frameOf, tumblingWindows, unexpired, versionAt } from './expected';
 import { Random } from './world';
 
 export const PARTITIONS = 3;
@@ -38,11 +39,43 @@ function traffic(sources, disorder = BOUND) {
   return records;
 }
 
-const keyed = (app, source, alreadyPartitioned) =>
-  app.source(source, { watermarks }).keyBy(({ key }) => key, { alreadyPartitioned });
+/** Time runs on once it is silent. Its bound is longer than its time-out, so it goes idle while rows still wait. */
+const advancing = Watermarks.boundedOutOfOrderness('3s')
+  .withTimestampAssigner((event) => event.ts)
+  .withIdleness('1s', { advance: true });
+
+/** `records`, in which `source` falls silent at `end`, with no record to close its windows. */
+const silentFrom = (end, source, records) => records.filter((record) => record.source !== source || record.at < end);
+
+const eventsOf = (records, from) => records.filter(({ source }) => source === from).map(({ value }) => value);
+/** All but the closing records, which the watermark never reaches. */
+const passed = (events) => events.filter(({ ts }) => ts < TRAFFIC);
+
+const keyed = (app, source, alreadyPartitioned, strategy = watermarks) =>
+  app.source(source, { watermarks: strategy }).keyBy(({ key }) => key, { alreadyPartitioned });
 
 const ids = (events) => events.map(({ id }) => id).sort((a, b) => a - b);
 
+const FRAMES = [{ rows: 3 }, { range: 400 }, { rows: Infinity }, { range: Infinity }];
+const listing = {
+  createAccumulator: () => [],
+  add: ({ id }, list) => (list.push(id), list),
+  getResult: (list) => list.join(' '),
+};
+const AGGREGATORS = { 'no merge': listing, merge: { ...listing, merge: (a, b) => (a.push(...b), a) } };
+const OVERS = FRAMES.flatMap((frame) =>
+  Object.entries(AGGREGATORS).map(([kind, aggregator]) => ({
+    name: `${Object.entries(frame)[0].join(' ')} ${kind}`.toLowerCase().replaceAll(' ', '-'),
+    frame,
+    aggregator,
+  })),
+);
+
+const isDelete = ({ id }) => id % 7 === 0;
+const TTL = 250;
+const SLOTS = [0, 1, 2];
+
+/** A job with `expected` is judged by that, and any other by its own undisturbed run. */
 const JOBS = {
   'an outer join': {
     records: traffic([left, right]),
@@ -134,12 +167,77 @@ const JOBS = {
         .window(Windows.tumbling(200))
         .apply('windows', (key, window, events) => ({ key, window, ids: ids(events) })),
   },
+
+  'over rows and ranges': {
+    // Times are rounded, so that some are equal.
+    records: traffic([left]).map((record) => ({
+      ...record,
+      value: { ...record.value, ts: Math.ceil(record.value.ts / 50) * 50 },
+    })),
+    build(app, direct) {
+      const events = keyed(app, left, direct);
+      const [first, ...others] = OVERS.map(({ name, frame, aggregator }) =>
+        events.over(frame).aggregate(name, aggregator, ({ id }, list) => ({ name, id, list })),
+      );
+      return first.union(...others);
+    },
+    expected(records) {
+      const events = passed(eventsOf(records, left));
+      const listOf = (event, frame) => frameOf(event, events, frame).map(({ id }) => id);
+      return OVERS.flatMap(({ name, frame }) =>
+        events.map((event) => ({ name, id: event.id, list: listOf(event, frame).join(' ') })),
+      );
+    },
+  },
+
+  'a temporal join': {
+    records: traffic([left, right]),
+    build: (app, direct) =>
+      keyed(app, left, direct)
+        .temporalJoin(keyed(app, right, direct), { isDelete })
+        .leftOuter()
+        .apply('versions', ({ id }, version) => ({ id, version: version?.id })),
+    expected: (records) =>
+      passed(eventsOf(records, left)).map((event) => {
+        const version = versionAt(event, eventsOf(records, right));
+        return { id: event.id, version: version && !isDelete(version) ? version.id : undefined };
+      }),
+  },
+
+  'state with a ttl': {
+    records: traffic([left]),
+    build(app, direct) {
+      const descriptors = [valueState, listState, mapState].map((kind, index) => kind(`state-${index}`, { ttl: TTL }));
+      return keyed(app, left, direct).process('recent', ({ id }, ctx) => {
+        const [value, list, map] = descriptors.map((descriptor) => ctx.state(descriptor));
+        const now = ctx.currentProcessingTime;
+        ctx.emit({ id, now, value: value.value(), list: list.get(), map: SLOTS.map((slot) => map.get(slot)) });
+        value.update(id);
+        list.add(id);
+        map.set(id % SLOTS.length, id);
+      });
+    },
+    expected(records, rows) {
+      const times = new Map(rows.map(({ id, now }) => [id, now]));
+      return unexpired(eventsOf(records, left), (id) => times.get(id), TTL, SLOTS.length);
+    },
+  },
+
+  'windows that only idleness closes': {
+    records: silentFrom(TRAFFIC / 2, left, traffic([left])),
+    build: (app, direct) =>
+      keyed(app, left, direct, advancing)
+        .window(Windows.tumbling(400))
+        .apply('windows', (key, { start }, events) => ({ key, start, ids: ids(events) })),
+    expected: (records) => tumblingWindows(eventsOf(records, left), 400),
+  },
 };
 
-export const WORKLOADS = Object.entries(JOBS).flatMap(([job, { build, records, partitions = PARTITIONS }]) =>
+export const WORKLOADS = Object.entries(JOBS).flatMap(([job, { build, records, expected, partitions = PARTITIONS }]) =>
   [false, true].map((direct) => ({
     name: `${job}, ${direct ? 'with no shuffle' : 'through shuffles'}`,
     records,
+    expected,
     partitions,
     topology() {
       const app = new Topology('sim');
