@@ -1,6 +1,7 @@
 import { type Duration, nonNegativeMillis } from '../basics/duration';
 import { TidemarkError } from '../basics/errors';
-import { checkCount, checkFunction, checkName, checkOptions } from '../basics/user-function';
+import { checkCount, checkFunction, checkMethods, checkName, checkOptions, synchronous } from '../basics/user-function';
+import type { SlidingFold } from '../operators/frame-folds';
 import { OverOperator, type OverSpec } from '../operators/over-operator';
 import { aggregatorFold } from '../state/fold';
 import type { Aggregator } from '../state/state-types';
@@ -43,8 +44,18 @@ export class OverWindow<T> {
     aggregator: Aggregator<T, Acc, Result>,
     fn: (value: T, result: Result) => Out,
   ): Stream<Out> {
+    return this.aggregateSliding(name, aggregator, fn, undefined);
+  }
+
+  /** @internal `sliding` gives the aggregator's results for long frames. */
+  aggregateSliding<Acc, Result, Out>(
+    name: string,
+    aggregator: Aggregator<T, Acc, Result>,
+    fn: (value: T, result: Result) => Out,
+    sliding: (() => SlidingFold) | undefined,
+  ): Stream<Out> {
     const project = checkFunction(fn, `The function of '${checkName(name, 'aggregate')}'`);
-    const spec = { ...this.frame, fold: aggregatorFold(aggregator), project };
+    const spec = { ...this.frame, fold: aggregatorFold(aggregator), retract: retractOf(aggregator), sliding, project };
     return this.input.builder.addOperator(
       {
         name,
@@ -57,4 +68,17 @@ export class OverWindow<T> {
       [this.input],
     );
   }
+}
+
+function retractOf<In, Acc>(aggregator: Aggregator<In, Acc, unknown>): OverSpec['retract'] {
+  checkMethods(aggregator, 'the aggregator', [], ['retract']);
+  if (aggregator.retract === undefined) return undefined;
+  return (accumulator, value) => {
+    const next = synchronous(aggregator.retract!(value as In, accumulator as Acc));
+    // An accumulator that starts as undefined may come back to that.
+    if (next !== undefined || aggregator.createAccumulator() === undefined) return next;
+    throw new TidemarkError(
+      "The aggregator's retract returned undefined. It must return the accumulator, also if it changed it in place.",
+    );
+  };
 }

@@ -1,22 +1,13 @@
 import { synchronous } from '../basics/user-function';
 import type { KeyId } from '../serde/keys';
-import type { FlatTable } from '../state/flat-table';
-import { type Fold, foldAll } from '../state/fold';
 import { KeyedTimers } from '../state/keyed-timers';
-import type { NestedTable } from '../state/nested-table';
 import { OrderedBuffer, type Released } from '../state/ordered-buffer';
-import { rowCodec } from '../state/row-codec';
 import { Operator, type OperatorContext } from './operator';
+import { type FrameSpec, type Frames, framesOf } from './over-frames';
 
-export interface OverSpec {
-  readonly unit: 'range' | 'rows';
-  /** How far back the frame reaches, in ms or in rows before the current one. It may be infinite. */
-  readonly preceding: number;
-  readonly fold: Fold;
+export interface OverSpec extends FrameSpec {
   readonly project: (value: never, result: never) => unknown;
 }
-
-type Stamped = readonly [timestamp: number, value: unknown];
 
 /**
  * One row for each record, in event-time order and at the record's time, with an aggregate over the records before it.
@@ -27,8 +18,7 @@ type Stamped = readonly [timestamp: number, value: unknown];
  */
 export class OverOperator extends Operator {
   private readonly waiting: OrderedBuffer;
-  private readonly frames: NestedTable<Stamped>;
-  private readonly accumulators: FlatTable<unknown>;
+  private readonly frames: Frames;
   private readonly cleanUps: KeyedTimers;
 
   constructor(
@@ -36,10 +26,9 @@ export class OverOperator extends Operator {
     private readonly spec: OverSpec,
   ) {
     super(context);
-    const { store, name } = context;
+    const { store } = context;
     this.waiting = new OrderedBuffer(store, 'waiting');
-    this.frames = store.nested('frame');
-    this.accumulators = store.flat('accumulator').configure(rowCodec(spec.fold.serde, name));
+    this.frames = framesOf(context, spec);
     this.cleanUps = new KeyedTimers(store, 'clean-ups', 'event');
   }
 
@@ -64,41 +53,22 @@ export class OverOperator extends Operator {
     this.cleanUps.fireDue(this.watermark, this.budget, this.dropFrame);
   }
 
-  private readonly dropFrame = (key: KeyId): void => this.frames.delete(key);
+  private readonly dropFrame = (key: KeyId): void => this.frames.drop(key);
 
-  private emitPeers(peers: Released): void {
-    const { fold, project, preceding } = this.spec;
-    const result = fold.result(preceding === Infinity ? this.extendAccumulator(peers) : this.foldFrame(peers));
-    for (const value of peers.values)
-      this.context.out.push(synchronous(project(value as never, result as never)), peers.time);
+  private emitPeers({ key, time, values }: Released): void {
+    this.postponeCleanUp(key, time);
+    for (const value of values) this.frames.add(key, time, value);
+    const result = this.frames.result(key);
+    for (const value of values)
+      this.context.out.push(synchronous(this.spec.project(value as never, result as never)), time);
   }
 
-  private extendAccumulator({ key, values }: Released): unknown {
-    const { accumulators } = this;
-    const row = accumulators.find(key);
-    const accumulator =
-      row === undefined ? foldAll(this.spec.fold, values) : values.reduce(this.addTo, accumulators.peek(row));
-    accumulators.set(key, accumulator);
-    return accumulator;
+  /** Comes before a record at `time` is added to the key's frame. */
+  private postponeCleanUp(key: KeyId, time: number): void {
+    const { unit, preceding } = this.spec;
+    if (unit === 'rows' || preceding === Infinity) return;
+    const latest = this.frames.latestTime(key);
+    if (latest !== undefined) this.cleanUps.delete(key, latest + preceding);
+    this.cleanUps.register(key, time + preceding);
   }
-
-  private foldFrame({ key, time, values }: Released): unknown {
-    const { frames, spec } = this;
-    const earlier = frames.rowsOf(key);
-    if (spec.unit === 'range') {
-      if (earlier.length > 0) this.cleanUps.delete(key, frames.peek(earlier.at(-1)!)[0] + spec.preceding);
-      this.cleanUps.register(key, time + spec.preceding);
-    }
-    const frame = [];
-    for (const [index, row] of earlier.entries()) {
-      const [earlierTime, value] = frames.peek(row);
-      const distance = spec.unit === 'range' ? time - earlierTime : earlier.length - index;
-      if (distance > spec.preceding) frames.remove(row);
-      else frame.push(value);
-    }
-    for (const value of values) frames.append(key, [time, value]);
-    return foldAll(spec.fold, [...frame, ...values]);
-  }
-
-  private readonly addTo = (accumulator: unknown, value: unknown): unknown => this.spec.fold.add(accumulator, value);
 }

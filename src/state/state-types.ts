@@ -60,7 +60,7 @@ export interface AggregatingState<In, Out> {
 export type ReducingState<T> = AggregatingState<T, T>;
 
 /**
- * An incremental aggregate. `add` and `merge` may change an accumulator and return it.
+ * An incremental aggregate. `add`, `merge` and `retract` may change an accumulator and return it.
  *
  * @example
  * const visitors: Aggregator<PageView, Set<string>, number> = {
@@ -76,8 +76,10 @@ export interface Aggregator<In, Acc, Out> {
   add: (value: In, accumulator: Acc) => Acc;
   /** What the accumulator comes to. It may be asked more than once. */
   getResult(accumulator: Acc): Out;
-  /** Session windows need it. */
+  /** Session windows need it, and it makes a long `over` frame cheap. There, `a` has the earlier values. */
   merge?(a: Acc, b: Acc): Acc;
+  /** The accumulator without its oldest value, which this is. A bounded `over` then keeps one accumulator up to date. */
+  retract?: (value: In, accumulator: Acc) => Acc;
   /** For an accumulator that the built-in encoding refuses, such as a class instance. */
   readonly serde?: Serde<Acc>;
 }

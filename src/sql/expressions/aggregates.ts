@@ -1,4 +1,5 @@
 import type { Aggregator } from '../../index';
+import type { SlidingFold } from '../../operators/frame-folds';
 import { SqlError } from '../sql-error';
 import type { Call } from '../syntax/ast';
 import { divideRounding, fitted, powerOfTen } from '../values/decimals';
@@ -16,6 +17,14 @@ import {
   typeOf,
 } from '../values/types';
 import { comparator, identity } from './logic';
+import {
+  type Sliding,
+  slidingCount,
+  slidingDistinct,
+  slidingExtreme,
+  slidingFloatSum,
+  slidingWholeSum,
+} from './sliding';
 import { type Value, checkType, constant, derived } from './value';
 
 type Known = Exclude<Scalar, null>;
@@ -26,6 +35,7 @@ interface Fold<State> {
   start(value: Known): State;
   merge(a: State, b: State): State;
   result(state: State): Scalar;
+  sliding(): Sliding<State>;
 }
 
 export interface Aggregate {
@@ -36,6 +46,8 @@ export interface Aggregate {
   readonly add: (state: unknown, value: Known) => unknown;
   readonly merge: (a: unknown, b: unknown) => unknown;
   readonly result: (state: unknown) => Scalar;
+  /** For a long OVER frame. Its state is the result, which is `result(null)` while it holds no values. */
+  readonly sliding: () => Sliding<Scalar>;
 }
 
 function adder(type: SqlType): (a: Known, b: Known) => Known {
@@ -44,20 +56,36 @@ function adder(type: SqlType): (a: Known, b: Known) => Known {
   return (a, b) => wrap(addWholes(a as Whole, b as Whole));
 }
 
+function slidingSum(type: SqlType): Sliding<Known> {
+  return isFloating(type) ? slidingFloatSum() : slidingWholeSum(adder(type));
+}
+
+function mapState<From, To>(inner: Sliding<From>, map: (state: From, count: number) => To): Sliding<To> {
+  return { ...inner, state: (count) => map(inner.state(count), count) };
+}
+
 function sum(input: SqlType): Fold<Known> {
   const add = adder(input);
+  const sliding = (): Sliding<Known> => slidingSum(input);
   const type = input.kind === 'DECIMAL' ? typeOf('DECIMAL', MAX_DIGITS, input.scale) : input;
   if (type.kind === 'DECIMAL')
-    return { type, start: (value) => value, merge: add, result: (total) => fitted(total as bigint, type.scale, type) };
+    return {
+      type,
+      start: (value) => value,
+      merge: add,
+      result: (total) => fitted(total as bigint, type.scale, type),
+      sliding,
+    };
   if (type.kind === 'FLOAT')
     return {
       type,
       start: (value) => value,
       merge: (a, b) => Math.fround(add(a, b) as number),
       result: (total) => total,
+      sliding: () => mapState(slidingFloatSum(), Math.fround),
     };
   const wrap = isFloating(type) ? Number : wrapper(type);
-  return { type, start: (value) => value, merge: add, result: (total) => wrap(total as Whole) };
+  return { type, start: (value) => value, merge: add, result: (total) => wrap(total as Whole), sliding };
 }
 
 function average(input: SqlType): Fold<readonly [total: Known, count: number]> {
@@ -67,6 +95,7 @@ function average(input: SqlType): Fold<readonly [total: Known, count: number]> {
     type,
     start: (value) => [value, 1],
     merge: (a, b) => [add(a[0], b[0]), a[1] + b[1]],
+    sliding: () => mapState(slidingSum(input), (total, count) => [total, count] as const),
     result([total, count]) {
       if (type.kind === 'DECIMAL')
         return fitted(
@@ -82,11 +111,27 @@ function average(input: SqlType): Fold<readonly [total: Known, count: number]> {
 
 function extreme(type: SqlType, sign: number): Fold<Known> {
   const compare = comparator(type);
-  return { type, start: (value) => value, merge: (a, b) => (compare(b, a) * sign > 0 ? b : a), result: (best) => best };
+  const beats = (a: Known, b: Known): boolean => compare(a, b) * sign > 0;
+  return {
+    type,
+    start: (value) => value,
+    merge: (a, b) => (beats(b, a) ? b : a),
+    result: (best) => best,
+    sliding: () => slidingExtreme(beats),
+  };
 }
 
 const FOLDS = new Map<string, (input: SqlType) => Fold<unknown>>([
-  ['COUNT', (): Fold<number> => ({ type: BIGINT, start: () => 1, merge: (a, b) => a + b, result: (count) => count })],
+  [
+    'COUNT',
+    (): Fold<number> => ({
+      type: BIGINT,
+      start: () => 1,
+      merge: (a, b) => a + b,
+      result: (count) => count,
+      sliding: slidingCount,
+    }),
+  ],
   ['SUM', sum],
   ['AVG', average],
   ['MIN', (type) => extreme(type, -1)],
@@ -119,11 +164,13 @@ export function aggregateOf(
   const add = (state: unknown, value: Known): unknown =>
     state === null ? fold.start(value) : fold.merge(state, fold.start(value));
   const result = (state: unknown): Scalar => (state !== null ? fold.result(state) : isCount ? 0 : null);
+  const sliding = (): Sliding<Scalar> => mapState(fold.sliding(), result);
   if (!distinct || name === 'MIN' || name === 'MAX')
-    return { ...common, add, merge: (a, b) => fold.merge(a, b), result };
+    return { ...common, add, merge: (a, b) => fold.merge(a, b), result, sliding };
   type Seen = Set<Known> | null;
   return {
     ...common,
+    sliding: () => slidingDistinct(sliding()),
     add: (seen, value) => ((seen as Seen) ?? new Set()).add(identity(value)!),
     merge: (a, b) => [...(b as Seen)!].reduce((seen, value) => seen.add(value), (a as Seen)!),
     result: (seen) =>
@@ -150,5 +197,25 @@ export function aggregatorOf(
         a[place] === null || b[place] === null ? (a[place] ?? b[place]) : merge(a[place], b[place]),
       ),
     getResult: (states) => aggregates.map(({ result }, place) => result(states[place])),
+  };
+}
+
+/** As `aggregatorOf`, for a long OVER frame: each row is added once and retracted once. */
+export function slidingFoldOf(aggregates: readonly Aggregate[], first: number): SlidingFold {
+  const states = aggregates.map(({ sliding }) => sliding());
+  const counts = aggregates.map(() => 0);
+  const change = (row: unknown, method: 'add' | 'retract', by: number): void => {
+    for (let place = 0; place < states.length; place++) {
+      const value = (row as Scalar[])[first + place];
+      if (value === null) continue;
+      states[place][method](value);
+      counts[place] += by;
+    }
+  };
+  return {
+    add: (row) => change(row, 'add', 1),
+    retract: (row) => change(row, 'retract', -1),
+    result: () =>
+      aggregates.map(({ result }, place) => (counts[place] === 0 ? result(null) : states[place].state(counts[place]))),
   };
 }

@@ -1,5 +1,5 @@
 import type { Key, OverFrame } from '../../index';
-import { aggregatorOf, isAggregate } from '../expressions/aggregates';
+import { aggregatorOf, isAggregate, slidingFoldOf } from '../expressions/aggregates';
 import { type Scope, compile } from '../expressions/compile';
 import { constantOf, describe } from '../expressions/value';
 import { SqlError, suggestion } from '../sql-error';
@@ -83,7 +83,12 @@ function addOver(planner: Planner, { relation, resolve }: Block, clause: OverCla
       .map(rowMaker([(row) => row, keySelector(keys), ...aggregates.map((each) => each.input.get)]))
       .keyBy(([, key]) => key as Key, keyOptions(keys))
       .over(frameOf(clause, scope))
-      .aggregate(name, aggregatorOf(aggregates, 2), ([row], values) => [row, ...values]),
+      .aggregateSliding(
+        name,
+        aggregatorOf(aggregates, 2),
+        ([row], values) => [row, ...values],
+        () => slidingFoldOf(aggregates, 2),
+      ),
   );
   const first = input.columns.length;
   const columns = [

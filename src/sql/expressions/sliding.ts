@@ -1,0 +1,86 @@
+import { Queue } from '../../basics/queue';
+import { ExactSum } from '../values/exact-sum';
+import type { Scalar } from '../values/types';
+import { identity } from './logic';
+
+type Known = Exclude<Scalar, null>;
+
+/**
+ * An aggregate's state over values that come and go, for a long OVER frame. The state depends only on the values that
+ * are in it, so it is the same when built anew after a restart.
+ */
+export interface Sliding<State> {
+  add(value: Known): void;
+  retract(value: Known): void;
+  /** Asked only while it holds values, and told how many. */
+  state(count: number): State;
+}
+
+export const slidingCount = (): Sliding<number> => ({ add() {}, retract() {}, state: (count) => count });
+
+export function slidingFloatSum(): Sliding<number> {
+  const sum = new ExactSum();
+  return {
+    add: (value) => sum.change(value as number, 1),
+    retract: (value) => sum.change(value as number, -1),
+    state: () => sum.value,
+  };
+}
+
+/** For integers and decimals, whose `add` loses nothing. */
+export function slidingWholeSum(add: (a: Known, b: Known) => Known): Sliding<Known> {
+  let total: Known | undefined;
+  return {
+    add: (value) => void (total = total === undefined ? value : add(total, value)),
+    retract: (value) => void (total = add(total!, -(value as number | bigint))),
+    state: () => total!,
+  };
+}
+
+/**
+ * MIN or MAX, whose values must leave oldest first. It keeps those that no later one beats, so the first is the best.
+ * NaN neither beats nor is beaten: as in a fold from the oldest value on, it is the result only while it is the oldest.
+ */
+export function slidingExtreme(beats: (a: Known, b: Known) => boolean): Sliding<Known> {
+  let unbeaten: { readonly value: Known; readonly position: number }[] = [];
+  const nans = new Queue<number>();
+  let [head, oldest, next] = [0, 0, 0];
+  return {
+    add(value) {
+      const position = next++;
+      if (Number.isNaN(value)) return nans.add(position);
+      while (unbeaten.length > head && beats(value, unbeaten.at(-1)!.value)) unbeaten.pop();
+      unbeaten.push({ value, position });
+    },
+    retract() {
+      if (nans.first === oldest) nans.take();
+      else if (unbeaten[head].position === oldest && ++head * 2 >= unbeaten.length)
+        [unbeaten, head] = [unbeaten.slice(head), 0];
+      oldest++;
+    },
+    state: () => (nans.first === oldest ? NaN : unbeaten[head].value),
+  };
+}
+
+/** Gives `inner` each value once. They leave it in any order. */
+export function slidingDistinct<State>(inner: Sliding<State>): Sliding<State> {
+  const counts = new Map<Known, number>();
+  // Zero and −0 are one value.
+  const canonical = (value: Known): Known => (value === 0 ? 0 : identity(value)!);
+  return {
+    add(given) {
+      const value = canonical(given);
+      const count = counts.get(value) ?? 0;
+      counts.set(value, count + 1);
+      if (count === 0) inner.add(value);
+    },
+    retract(given) {
+      const value = canonical(given);
+      const count = counts.get(value)!;
+      if (count > 1) return void counts.set(value, count - 1);
+      counts.delete(value);
+      inner.retract(value);
+    },
+    state: () => inner.state(counts.size),
+  };
+}
