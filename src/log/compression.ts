@@ -1,6 +1,6 @@
-import { CorruptDataError, messageOf, TidemarkError } from '../basics/errors';
+import { CorruptDataError, TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
-import type { Codec, Compress } from './codecs/codec';
+import { type Codec, type Compress, reasonOf } from './codecs/codec';
 import { gzip } from './codecs/gzip';
 import { lz4 } from './codecs/lz4';
 import { snappy } from './codecs/snappy';
@@ -42,7 +42,7 @@ export function decompress(codecId: number, bytes: Buffer): Buffer {
     records = codec.decompress(bytes, MAX_DECOMPRESSED_BYTES);
   } catch (error) {
     if (error instanceof TidemarkError) throw error;
-    throw new CorruptDataError(`The batch is not valid ${codec.name} data: ${messageOf(error)}.`, { cause: error });
+    throw new CorruptDataError(`The batch is not valid ${codec.name} data: ${reasonOf(error)}.`, { cause: error });
   }
   if (records) return records;
   throw new TidemarkError(

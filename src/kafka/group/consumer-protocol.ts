@@ -1,17 +1,30 @@
 import { AssignerProtocol } from 'kafkajs';
 import type { TopicPartition } from '../../log/log';
+import { ResponseReader } from '../protocol/wire';
 
 // Kafka's standard encodings, so that its tools can show who holds what.
 
 const VERSION = 0;
 const NO_USER_DATA = Buffer.alloc(0);
 
+/** kafkajs's decoders trust the counts that they read. Later versions only add fields at the end. */
+function decode<Result>(bytes: Buffer, what: string, read: (reader: ResponseReader) => Result): Result {
+  return new ResponseReader(bytes).explained(
+    (reader) => (reader.int16(), read(reader)),
+    () => `the ${what} of a member of the consumer group`,
+    "Check that no other program uses the job's name as its group id.",
+  );
+}
+
 export function encodeSubscription(topics: readonly string[], userData: Buffer): Buffer {
   return AssignerProtocol.MemberMetadata.encode({ version: VERSION, topics: [...topics], userData });
 }
 
 export function userDataOf(subscription: Buffer): Buffer {
-  return AssignerProtocol.MemberMetadata.decode(subscription)?.userData ?? NO_USER_DATA;
+  return decode(subscription, 'subscription', (reader) => {
+    reader.array(() => reader.string()); // topics
+    return reader.blob();
+  });
 }
 
 export function encodeAssignment(partitions: readonly TopicPartition[]): Buffer {
@@ -22,8 +35,12 @@ export function encodeAssignment(partitions: readonly TopicPartition[]): Buffer 
 }
 
 export function decodeAssignment(bytes: Buffer): TopicPartition[] {
-  const assignment = AssignerProtocol.MemberAssignment.decode(bytes)?.assignment ?? {};
-  return Object.entries(assignment).flatMap(([topic, partitions]) =>
-    partitions.map((partition) => ({ topic, partition })),
-  );
+  // A member has none during a rebalance.
+  if (bytes.length === 0) return [];
+  return decode(bytes, 'assignment', (reader) =>
+    reader.array(() => {
+      const topic = reader.string();
+      return reader.array(() => ({ topic, partition: reader.int32() }));
+    }),
+  ).flat();
 }

@@ -1,6 +1,6 @@
 import { logClosed } from '../../log/log-errors';
 import { type Request, ResponseReader } from '../protocol/wire';
-import type { Address } from './address';
+import { type Address, showAddress } from './address';
 import type { Timeouts } from './client-config';
 import { classify, ConnectionFault, Refusal, unsupportedBroker } from './faults';
 import type { BrokerCalls, Channel, Dial } from './kafkajs-internals';
@@ -36,7 +36,11 @@ export class Connection {
     return this.use(throttle + holdTime, async (channel) => {
       if (!channel.supports(api)) throw unsupportedBroker(this.address, `the ${api.name} request`);
       const reader = new ResponseReader(await channel.send(api, body));
-      const response = read(reader);
+      const response = reader.explained(
+        read,
+        () => `the ${api.name} response of ${showAddress(this.address)}`,
+        'Check that this is a Kafka broker, and any proxy on the way to it.',
+      );
       if (reader.throttleTime > 0)
         this.throttledUntil = performance.now() + Math.min(reader.throttleTime, MAX_THROTTLE);
       return response;

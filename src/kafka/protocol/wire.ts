@@ -1,6 +1,6 @@
 import { ByteReader } from '../../basics/byte-reader';
 import { ByteWriter } from '../../basics/byte-writer';
-import { TidemarkError } from '../../basics/errors';
+import { CorruptDataError, TidemarkError } from '../../basics/errors';
 import { show } from '../../basics/show';
 import { readInt64, writeInt64 } from '../../log/batch-format';
 import type { TopicPartition } from '../../log/log';
@@ -103,6 +103,16 @@ export class ResponseReader extends ByteReader {
     const items: Item[] = [];
     for (let left = this.int32(); left > 0; left--) items.push(read());
     return items;
+  }
+
+  /** Reads with `read`. For bytes that do not fit, the error says that they are `what`, and gives `advice`. */
+  explained<Result>(read: (reader: this) => Result, what: () => string, advice: string): Result {
+    try {
+      return read(this);
+    } catch (cause) {
+      if (!(cause instanceof CorruptDataError)) throw cause;
+      throw new CorruptDataError(`Cannot read ${what()}: ${cause.message}. ${advice}`, { cause });
+    }
   }
 
   /** `read` takes what follows each partition's number. */

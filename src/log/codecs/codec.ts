@@ -9,6 +9,12 @@ export interface Codec {
   decompress(bytes: Buffer, limit: number): Buffer | undefined;
 }
 
+/** Why `decompress` threw. A read past the end of a buffer is how a codec finds that the bytes are too few. */
+export function reasonOf(error: unknown): string {
+  const { code } = error as { code?: unknown };
+  return code === 'ERR_OUT_OF_RANGE' || code === 'ERR_BUFFER_OUT_OF_BOUNDS' ? 'it is cut short' : messageOf(error);
+}
+
 /** Loads a codec's library at its first use, so that a job without that codec never pays for it. */
 export function lazily<Library>(name: string, load: () => Library): () => Library {
   let library: Library | undefined;

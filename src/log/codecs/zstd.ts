@@ -15,6 +15,8 @@ const Flag = { checksum: 4, singleSegment: 32 } as const;
 const Block = { repeated: 1, compressed: 2 } as const;
 const MAX_BLOCK_BYTES = 128 << 10;
 const WINDOW_AT = 5;
+/** The decoder shifts its whole window at every block. This many bytes of that take seconds. */
+const MAX_SHIFTED_BYTES = 2 ** 35 + 2 ** 30;
 
 let encoderReady: Promise<void> | undefined;
 
@@ -27,7 +29,7 @@ export const zstd: Codec = {
   },
   decompress(bytes, limit) {
     const parts: Uint8Array[] = [];
-    let size = 0;
+    let [size, shifted] = [0, 0];
     const overLimit = new Error('over the limit');
     const collect = (part: Uint8Array): void => {
       if ((size += part.length) > limit) throw overLimit;
@@ -39,9 +41,11 @@ export const zstd: Codec = {
           at += 8 + bytes.readUInt32LE(at + 4);
           continue;
         }
-        const { length, statedSize, sizeBound } = measureFrame(bytes.subarray(at));
+        const { length, statedSize, sizeBound, blocks } = measureFrame(bytes.subarray(at));
         if (statedSize > limit) return undefined;
         const frame = withWindowAtMost(bytes.subarray(at, at + length), Math.min(sizeBound, limit));
+        shifted += blocks * (frame[4] & Flag.singleSegment ? statedSize : 2 ** (10 + (frame[WINDOW_AT] >> 3)));
+        if (shifted > MAX_SHIFTED_BYTES) throw new Error('it has too many blocks for the size of its window');
         new (decoder().Decompress)(collect).push(frame, true);
         at += length;
       }
@@ -54,7 +58,7 @@ export const zstd: Codec = {
 };
 
 /** Reads the headers of the first frame and of its blocks. `statedSize` is 0 where the frame does not say. */
-function measureFrame(bytes: Buffer): { length: number; statedSize: number; sizeBound: number } {
+function measureFrame(bytes: Buffer): { length: number; statedSize: number; sizeBound: number; blocks: number } {
   if (bytes.readUInt32LE(0) !== FRAME_MARK) throw new Error('it does not start with a frame');
   const flags = bytes.readUInt8(4);
   const single = (flags & Flag.singleSegment) !== 0;
@@ -64,8 +68,8 @@ function measureFrame(bytes: Buffer): { length: number; statedSize: number; size
   for (let index = 0; index < sizeBytes; index++) statedSize += bytes.readUInt8(sizeAt + index) * 256 ** index;
 
   let at = sizeAt + sizeBytes;
-  let sizeBound = 0;
-  for (let last = false; !last;) {
+  let [sizeBound, blocks] = [0, 0];
+  for (let last = false; !last; blocks++) {
     const header = bytes.readUIntLE(at, 3);
     const type = (header >> 1) & 3;
     last = (header & 1) === 1;
@@ -74,7 +78,7 @@ function measureFrame(bytes: Buffer): { length: number; statedSize: number; size
   }
   const length = at + (flags & Flag.checksum ? 4 : 0);
   if (length > bytes.length || statedSize > sizeBound) throw new Error('a frame is cut short');
-  return { length, statedSize, sizeBound };
+  return { length, statedSize, sizeBound, blocks };
 }
 
 /** The decoder allocates the stated window, up to 2 GiB, and shifts it at every block. None need exceed the content. */

@@ -61,6 +61,7 @@ export function avroFormat<T>(written: AvroLayout, reader: Omit<AvroLayout, 'hea
   try {
     read = compileReader(written.schema, reader.schema, reader.longs);
   } catch (error) {
+    if (isStackOverflow(error)) throw new TidemarkError(`The writer's schema for Avro ${name} is nested too deeply.`);
     if (!(error instanceof Fault)) throw error;
     throw new IncompatibleSchemaError(`The Avro schema ${name} cannot read the writer's records${explain(error)}`);
   }

@@ -1,13 +1,18 @@
 import { messageOf } from '../../basics/errors';
+import { ITEM_BYTES, RECORD_MEMORY, TOO_MANY_VALUES } from '../../basics/record-memory';
 import { readUtf8 } from '../text';
 import { Fault, Unrepresentable } from './faults';
 
 /** Items such as nulls take no bytes, so the input's length does not bound their number. */
-const MAX_EMPTY_ITEMS = 1_000_000;
+export const MAX_EMPTY_ITEMS = 1_000_000;
+const MAX_EMPTY_FIELDS = 2 * MAX_EMPTY_ITEMS;
 
 /** Reads Avro's binary encoding, and never past `end`. */
 export class AvroInput {
+  /** An estimate of the heap that the arrays and maps read so far take. */
+  memory = 0;
   private emptyItems = 0;
+  private emptyFields = 0;
 
   constructor(
     readonly buffer: Buffer,
@@ -115,8 +120,8 @@ export class AvroInput {
     return index;
   }
 
-  /** The number of items in the next block of an array or a map, or 0 after the last. */
-  blockCount(itemsAreEmpty: boolean): number {
+  /** The number of items in the next block of an array or a map, or 0 after the last. Each takes `itemMemory`. */
+  blockCount(itemsAreEmpty: boolean, itemMemory = 0): number {
     const signed = this.roundedLong();
     // A negative count is followed by the block's size in bytes.
     if (signed < 0) this.skipLong();
@@ -127,7 +132,19 @@ export class AvroInput {
     } else if (count > this.end - this.position) {
       throw new Fault(`the bytes end too early for ${count} items`);
     }
+    this.memory += count * itemMemory;
+    if (this.memory > RECORD_MEMORY && itemMemory > 0) throw new Unrepresentable(TOO_MANY_VALUES);
     return count;
+  }
+
+  /** Notes a record that takes no bytes. A short schema can nest billions of them. */
+  emptyRecord(fields: number): void {
+    this.memory += fields * ITEM_BYTES;
+    this.emptyFields += fields;
+    if (this.emptyFields > MAX_EMPTY_FIELDS)
+      throw new Unrepresentable(
+        `it has more than ${MAX_EMPTY_FIELDS} fields that take no bytes. Remove them from the schema`,
+      );
   }
 }
 

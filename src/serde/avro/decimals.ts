@@ -1,10 +1,16 @@
 // A decimal is a string at run time, and its unscaled value in big-endian two's complement on the wire.
-import { Fault, misfit } from './faults';
+import { Fault, Unrepresentable, misfit } from './faults';
 import type { Decimal } from './schema-tree';
+
+/** Beyond any database's decimals. A writer's schema may ask for billions of digits, and long ones are slow to print. */
+const MAX_SCALE = 20_000;
+const MAX_BYTES = 100_000;
 
 export function readDecimal(buffer: Buffer, start: number, end: number, scale: number): string {
   const size = end - start;
   if (size === 0) throw new Fault('a decimal has no bytes');
+  if (size > MAX_BYTES) throw new Unrepresentable(`a decimal has ${size} bytes, and the limit is ${MAX_BYTES}`);
+  if (scale > MAX_SCALE) throw new Unrepresentable(`a decimal has the scale ${scale}, and the limit is ${MAX_SCALE}`);
   const unscaled =
     size <= 6
       ? buffer.readIntBE(start, size)

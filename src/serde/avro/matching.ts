@@ -38,6 +38,7 @@ function unqualified(name: string): string {
 
 /** The position of the best branch for the writer's type, or −1: the same name, the same type, then a promotion. */
 export function matchingBranch(writer: SchemaNode, branches: readonly SchemaNode[]): number {
+  if (branches.includes(writer)) return branches.indexOf(writer);
   const candidates = branches.filter((branch) => matches(writer, branch));
   const best =
     candidates.find((branch) => branchName(branch) === branchName(writer)) ??
@@ -48,9 +49,13 @@ export function matchingBranch(writer: SchemaNode, branches: readonly SchemaNode
 
 /** For each of the writer's fields, the reader's field that takes its value, if any. A name beats an alias. */
 export function matchingFields(writer: RecordNode, reader: RecordNode): (Field | undefined)[] {
-  const targets = writer.fields.map(({ name }) => reader.fields.find((field) => field.name === name));
-  for (const [index, { name }] of writer.fields.entries()) {
-    targets[index] ??= reader.fields.find((field) => field.aliases.includes(name) && !targets.includes(field));
-  }
+  const byName = new Map(reader.fields.map((field) => [field.name, field]));
+  const targets = writer.fields.map(({ name }) => byName.get(name));
+  const taken = new Set(targets);
+  const byAlias = new Map<string, Field[]>();
+  for (const field of reader.fields.filter((field) => !taken.has(field)))
+    for (const alias of field.aliases) byAlias.set(alias, [...(byAlias.get(alias) ?? []), field]);
+  for (const [index, { name }] of writer.fields.entries())
+    taken.add((targets[index] ??= byAlias.get(name)?.find((field) => !taken.has(field))));
   return targets;
 }

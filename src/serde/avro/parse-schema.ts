@@ -75,7 +75,13 @@ class TreeBuilder {
       registry: this.names,
       typeHook: (part: unknown, partOptions: object) => this.keepSource(part, partOptions),
     };
-    return this.nodeOf(Type.forSchema(schema as Schema, options));
+    try {
+      return this.nodeOf(Type.forSchema(schema as Schema, options));
+    } catch (cause) {
+      // avsc takes some attributes on trust.
+      if ((cause as Error).name !== 'TypeError') throw cause;
+      throw new Error('a name, a type or a list in the schema is the wrong kind of JSON value', { cause });
+    }
   }
 
   checkDefaults(): void {

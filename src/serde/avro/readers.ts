@@ -1,10 +1,11 @@
+import { ITEM_BYTES, OBJECT_BYTES } from '../../basics/record-memory';
 import { setProperty, type Properties } from '../objects';
 import { AvroInput } from './avro-input';
 import { defaultBytes } from './defaults';
 import { Fault, Unrepresentable, within } from './faults';
 import { literal, recordFunction } from './generated-code';
 import { matches, matchingBranch, matchingFields } from './matching';
-import { wrapperNames } from './run-time-values';
+import { kindRead, wrapperNames } from './run-time-values';
 import { scalarReader, type Read } from './scalar-readers';
 import { showType } from './schema-tree';
 import type { ArrayNode, EnumNode, Field, Longs, MapNode, RecordNode, ScalarNode } from './schema-tree';
@@ -34,9 +35,16 @@ class ReaderCompiler {
       case 'enum':
         return enumReader(writer, reader as EnumNode);
       case 'array':
-        return arrayReader(this.compile(writer.items, (reader as ArrayNode).items), isEmpty(writer.items));
+        return arrayReader(
+          this.compile(writer.items, (reader as ArrayNode).items),
+          isEmpty(writer.items),
+          memoryOf(writer.items),
+        );
       case 'map':
-        return mapReader(this.compile(writer.values, (reader as MapNode).values));
+        return mapReader(
+          this.compile(writer.values, (reader as MapNode).values),
+          OBJECT_BYTES + memoryOf(writer.values),
+        );
       default:
         return scalarReader(writer.type, reader as ScalarNode, this.longs);
     }
@@ -91,17 +99,20 @@ class ReaderCompiler {
       if (target === undefined) return { name, part: (input: AvroInput): unknown => skipValue(node, input) };
       return { name: target.name, part: this.field(node, target) };
     });
-    for (const field of reader.fields.filter((field) => !targets.includes(field))) {
+    const written = new Set(targets);
+    for (const field of reader.fields.filter((field) => !written.has(field))) {
       targets.push(field);
       parts.push({ name: field.name, part: this.absentField(field) });
     }
     const steps = parts.map((part, index) => ({ ...part, code: `const value${index} = part${index}(input);` }));
+    const positions = new Map(targets.map((field, index) => [field, index]));
     const properties = reader.fields.map((field) => {
       // Only as a computed key is __proto__ an ordinary property.
       const key = field.name === '__proto__' ? `[${literal(field.name)}]` : literal(field.name);
-      return `${key}: value${targets.indexOf(field)}`;
+      return `${key}: value${positions.get(field)}`;
     });
-    return recordFunction('input', steps, {}, { after: `return { ${properties.join(', ')} };` });
+    const before = isEmpty(writer) ? `input.emptyRecord(${writer.fields.length});` : '';
+    return recordFunction('input', steps, {}, { before, after: `return { ${properties.join(', ')} };` });
   }
 
   private field(written: SchemaNode, field: Field): Read {
@@ -147,10 +158,18 @@ function enumReader(writer: EnumNode, reader: EnumNode): Read {
   };
 }
 
-function arrayReader(readItem: Read, itemsAreEmpty: boolean): Read {
+/** Roughly what an item of this type takes of the heap. Of a union, its largest branch counts. */
+function memoryOf(node: SchemaNode): number {
+  if (node.type === 'union') return node.branches.reduce((most, branch) => Math.max(most, memoryOf(branch)), 0);
+  if (!['object', 'array', 'bytes'].includes(kindRead(node, 'number'))) return ITEM_BYTES;
+  return OBJECT_BYTES + ITEM_BYTES * (node.type === 'record' ? node.fields.length : 1);
+}
+
+function arrayReader(readItem: Read, itemsAreEmpty: boolean, itemMemory: number): Read {
+  const nextBlock = (input: AvroInput): number => input.blockCount(itemsAreEmpty, itemMemory);
   return (input) => {
     const items: unknown[] = [];
-    for (let left = input.blockCount(itemsAreEmpty); left > 0; left = left - 1 || input.blockCount(itemsAreEmpty)) {
+    for (let left = nextBlock(input); left > 0; left = left - 1 || nextBlock(input)) {
       try {
         items.push(readItem(input));
       } catch (error) {
@@ -161,10 +180,11 @@ function arrayReader(readItem: Read, itemsAreEmpty: boolean): Read {
   };
 }
 
-function mapReader(readValue: Read): Read {
+function mapReader(readValue: Read, entryMemory: number): Read {
+  const nextBlock = (input: AvroInput): number => input.blockCount(false, entryMemory);
   return (input) => {
     const map: Properties = {};
-    for (let left = input.blockCount(false); left > 0; left = left - 1 || input.blockCount(false)) {
+    for (let left = nextBlock(input); left > 0; left = left - 1 || nextBlock(input)) {
       const key = input.string();
       try {
         setProperty(map, key, readValue(input));

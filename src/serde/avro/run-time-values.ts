@@ -3,6 +3,11 @@ import { branchName, logicalOf, type Longs, type SchemaNode, type UnionNode } fr
 
 export type ValueKind = 'null' | 'boolean' | 'number' | 'bigint' | 'string' | 'bytes' | 'array' | 'object';
 
+type Wrappers = readonly (string | undefined)[];
+
+/** They are asked for once for each branch, and for each value of a file. */
+const knownWrappers = { number: new WeakMap<UnionNode, Wrappers>(), bigint: new WeakMap<UnionNode, Wrappers>() };
+
 /** The kind of value that reading `node` gives. */
 export function kindRead(node: SchemaNode, longs: Longs): ValueKind {
   const logical = logicalOf(node)?.name;
@@ -32,7 +37,13 @@ export function kindRead(node: SchemaNode, longs: Longs): ValueKind {
  * For each branch, the property that wraps its values, or `undefined` if they are bare. Branches that give the same
  * kind of value are wrapped; and then so is a record or map, which could be mistaken for a wrapper.
  */
-export function wrapperNames({ branches }: UnionNode, longs: Longs): (string | undefined)[] {
+export function wrapperNames(union: UnionNode, longs: Longs): Wrappers {
+  let names = knownWrappers[longs].get(union);
+  if (names === undefined) knownWrappers[longs].set(union, (names = findWrappers(union, longs)));
+  return names;
+}
+
+function findWrappers({ branches }: UnionNode, longs: Longs): Wrappers {
   const kinds = branches.map((branch) => kindRead(branch, longs));
   const shared = kinds.map((kind) => kinds.indexOf(kind) !== kinds.lastIndexOf(kind));
   return branches.map((branch, index) =>

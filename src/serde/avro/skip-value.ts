@@ -1,13 +1,19 @@
 import type { AvroInput } from './avro-input';
 import type { SchemaNode } from './schema-tree';
 
-/** Whether values of this type take no bytes. */
-export function isEmpty(node: SchemaNode, enclosing: readonly SchemaNode[] = []): boolean {
-  if (node.type !== 'record') return node.type === 'null' || (node.type === 'fixed' && node.size === 0);
-  return !enclosing.includes(node) && node.fields.every((field) => isEmpty(field.node, [...enclosing, node]));
-}
-
 const emptiness = new WeakMap<SchemaNode, boolean>();
+
+/** Whether values of this type take no bytes. */
+export function isEmpty(node: SchemaNode): boolean {
+  if (node.type !== 'record') return node.type === 'null' || (node.type === 'fixed' && node.size === 0);
+  let empty = emptiness.get(node);
+  if (empty === undefined) {
+    // This is the answer for a record that contains itself.
+    emptiness.set(node, false);
+    emptiness.set(node, (empty = node.fields.every((field) => isEmpty(field.node))));
+  }
+  return empty;
+}
 
 /** Steps over a field that the reader does not have. What is in it need not be representable. */
 export function skipValue(node: SchemaNode, input: AvroInput): void {
@@ -35,11 +41,10 @@ export function skipValue(node: SchemaNode, input: AvroInput): void {
       skipValue(node.branches[input.index(node.branches.length, 'branch')], input);
       break;
     case 'record':
-      for (const field of node.fields) skipValue(field.node, input);
+      if (!isEmpty(node)) for (const field of node.fields) skipValue(field.node, input);
       break;
     case 'array': {
-      let empty = emptiness.get(node.items);
-      if (empty === undefined) emptiness.set(node.items, (empty = isEmpty(node.items)));
+      const empty = isEmpty(node.items);
       for (let left = input.blockCount(empty); left > 0; left = left - 1 || input.blockCount(empty)) {
         skipValue(node.items, input);
       }

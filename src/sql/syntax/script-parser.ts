@@ -14,7 +14,7 @@ class ScriptParser extends QueryParser {
   parse(script: string): Statement[] {
     const tokens = tokenize(script);
     this.input = tokens;
-    this.depth = this.terms = 0;
+    this.depth = this.terms = this.work = 0;
     const statements = this.script();
     if (this.errors.length > 0) throw syntaxError(this.errors[0], tokens);
     return statements;

@@ -151,6 +151,12 @@ test.each([
     `SELECT ${nested(40, (inner) => `(${inner} BETWEEN TRUE AND TRUE)`, 'TRUE')}`,
     /50000 terms/,
   ],
+  ['NULLIFs in each other', `SELECT ${nested(40, (inner) => `NULLIF(${inner}, 1)`, '2')}`, /1000000 terms/],
+  [
+    'repeats of a long literal',
+    `SELECT CASE '${'x'.repeat(300_000)}'${" WHEN '' THEN 1".repeat(5000)} END`,
+    /1000000 terms/,
+  ],
   ['a long list', `SELECT 1 IN (1${',1'.repeat(200_000)})`, /50000 terms/],
   ['joins', `SELECT 1 FROM a${', a'.repeat(100_000)}`, /more than 50 tables/],
   ['unions', `SELECT 1${' UNION ALL SELECT 1'.repeat(20_000)}`, /300 steps/],
