@@ -2,9 +2,7 @@ import { TextDecoder } from 'node:util';
 import { encodingExists, getDecoder } from 'iconv-lite';
 import { show } from '../basics/show';
 import { FileError } from './file-record';
-
-/** No record is this long. A file that seems to have one lacks a closing quote or bracket. */
-export const LONGEST_RECORD = 32 << 20;
+import { LIMITS, showLimit } from './limits';
 
 const MARKS = { fffe0000: 'utf-32le', '0000feff': 'utf-32be', efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
 const OTHER_FILES = {
@@ -87,7 +85,7 @@ function notText(file: string, line: number, encoding: string, text: string): Fi
   );
 }
 
-function countLines(text: string, end: number): number {
+export function countLines(text: string, end = text.length): number {
   let count = 0;
   for (let at = text.indexOf('\n'); at >= 0 && at < end; at = text.indexOf('\n', at + 1)) count++;
   return count;
@@ -106,8 +104,14 @@ export async function* splitLines(file: string, pieces: AsyncIterable<string>): 
     const lines = piece.split('\n');
     lines[0] = rest + lines[0];
     rest = lines.pop()!;
-    if (rest.length > LONGEST_RECORD)
-      throw new FileError(file, first + lines.length, 'It is over 32 MB long. For one JSON array, pass --format json.');
+    if (rest.length > LIMITS.record) {
+      const advice = 'End each record with a line break, or for one JSON array, pass --format json.';
+      throw new FileError(
+        file,
+        first + lines.length,
+        `It is over ${showLimit('record')} long, the limit for a line. ${advice}`,
+      );
+    }
     // Files that were joined keep their marks.
     if (lines.length > 0) yield { first, lines: lines.map((line) => (line[0] === '\ufeff' ? line.slice(1) : line)) };
     first += lines.length;

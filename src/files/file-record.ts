@@ -1,4 +1,5 @@
 import { TidemarkError } from '../basics/errors';
+import { isStackOverflow } from '../serde/avro/faults';
 import type { Longs, SchemaNode } from '../serde/avro/schema-tree';
 
 export const FILE_FORMATS = ['jsonl', 'json', 'csv', 'tsv', 'avro', 'lines'] as const;
@@ -65,9 +66,15 @@ export class FileError extends TidemarkError {
   }
 }
 
+/** For a stack overflow. Under a schema that contains itself, that can come before the limit for JSON does. */
+export function tooDeep(): BadValue {
+  return new BadValue("It is nested too deeply for Node's stack, which sets the limit under a schema. Flatten it.");
+}
+
 /** The record that `error` makes of a row. Any error but a `BadValue` ends the file. */
 export function badRecord(file: string, line: number, raw: FileRecord['raw'], error: unknown): FileRecord {
   if (error instanceof BadValue) return { line, value: undefined, raw, fault: error };
+  if (isStackOverflow(error)) return { line, value: undefined, raw, fault: tooDeep() };
   throw error instanceof Ambiguity ? new FileError(file, line, error.message) : error;
 }
 

@@ -1,5 +1,5 @@
-import { LONGEST_RECORD } from './decode-text';
 import { FileError } from './file-record';
+import { LIMITS, showLimit } from './limits';
 
 export interface LineText {
   readonly line: number;
@@ -45,11 +45,12 @@ class JsonSplitter {
       if (!this.isBare && this.ends(char)) found.push(this.take(piece.slice(start, at + 1)));
     }
     if (this.startLine > 0) this.earlier += piece.slice(start);
-    if (this.earlier.length <= LONGEST_RECORD) return found;
+    if (this.earlier.length <= LIMITS.record) return found;
     throw new FileError(
       this.file,
       this.startLine,
-      "The value that starts here is over 32 MB long. Close its brackets, or if it wraps the records, unwrap them: jq -c '.items[]'.",
+      `The value that starts here is over ${showLimit('record')} long, the limit for a record. ` +
+        "Close its brackets, or if it wraps the records, unwrap them: jq -c '.items[]'.",
     );
   }
 

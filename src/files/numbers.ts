@@ -1,5 +1,6 @@
 import { show } from '../basics/show';
 import { Ambiguity, type DecimalMark, type Spelling } from './file-record';
+import { LIMITS } from './limits';
 
 const SPACES = " '’\u00a0\u202f\u2009";
 const WHOLE = /^-?\d+$/;
@@ -14,6 +15,7 @@ const PATTERNS = { '.': pattern('.', ','), ',': pattern(',', '.') };
 
 /** The number as JavaScript writes it, with all its digits, if `text` is one where `mark` is the decimal mark. */
 export function readingOf(text: string, mark: DecimalMark): string | undefined {
+  if (text.length > LIMITS.scalar) return undefined;
   if (WHOLE.test(text)) return text;
   const match = PATTERNS[mark].exec(text);
   if (match === null) return undefined;

@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises';
+import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { AVRO_MAGIC, readAvro } from './avro-container';
 import { type ByteSource, peek, readBytes } from './byte-source';
@@ -5,7 +7,9 @@ import { readCsv } from './csv/read-csv';
 import { type Lines, decodeText, splitLines } from './decode-text';
 import { parseJson } from './exact-json';
 import { type FileFormat, type FileRecord, type ReadOptions, badRecord } from './file-record';
+import { withinJsonLimits } from './json-limits';
 import { type LineText, splitJson } from './json-texts';
+import { noRecords } from './no-records';
 import type { Conversion } from './to-scalar';
 import { isObject, toSchema, withoutNull } from './to-schema';
 
@@ -20,6 +24,7 @@ const EXTENSIONS = new Map<string, FileFormat>([
 ]);
 const ENOUGH_TO_TELL = 1 << 16;
 const MOST_WARNINGS = 20;
+const LONGEST_TURN_MS = 50;
 
 export interface OpenFile {
   readonly format: FileFormat;
@@ -33,6 +38,21 @@ export function formatByName(name: string): FileFormat | undefined {
 
 /** Finds the format, and streams the records. Memory does not grow with the file. */
 export async function openFile(source: ByteSource, options: ReadOptions = {}): Promise<OpenFile> {
+  const { format, batches } = await openReader(source, options);
+  return { format, batches: inTurns(batches, options.signal) };
+}
+
+/** A reader may have many batches in memory, and while it waits for nothing, the process hears no signal. */
+async function* inTurns<T>(batches: AsyncGenerator<T>, signal: AbortSignal | undefined): AsyncGenerator<T> {
+  let since = performance.now();
+  for await (const batch of batches) {
+    yield batch;
+    if (performance.now() - since > LONGEST_TURN_MS) since = await setImmediate().then(() => performance.now());
+    if (signal?.aborted) throw new TidemarkError('Reading was stopped.', { cause: signal.reason });
+  }
+}
+
+async function openReader(source: ByteSource, options: ReadOptions): Promise<OpenFile> {
   const { name } = source;
   const { encoding, signal } = options;
   const bytes = await peek(readBytes(source, signal), () => true);
@@ -41,10 +61,13 @@ export async function openFile(source: ByteSource, options: ReadOptions = {}): P
     return { format: 'avro', batches: readAvro(name, bytes.all, options) };
 
   const text = await peek(decodeText(name, bytes.all, encoding), (head) => showsFormat(head.join('')));
-  const format = options.format ?? formatOf(formatByName(name), text.head.join('').trimStart(), options);
-  if (format === 'json') return { format, batches: records(name, splitJson(name, text.all), format, options) };
+  const start = text.head.join('');
+  const format = options.format ?? formatOf(formatByName(name), start.trimStart(), options);
+  const ifNone = noRecords(name, start === '' ? 'empty' : start.includes('[') ? 'array' : 'blank');
+  if (format === 'json') return { format, batches: records(name, splitJson(name, text.all), format, ifNone, options) };
   const lines = splitLines(name, text.all);
-  if (format !== 'csv' && format !== 'tsv') return { format, batches: records(name, filled(lines), format, options) };
+  if (format !== 'csv' && format !== 'tsv')
+    return { format, batches: records(name, filled(lines), format, ifNone, options) };
   const reopen = (): AsyncGenerator<Lines> => splitLines(name, decodeText(name, readBytes(source, signal), encoding));
   return { format, batches: readCsv(name, lines, source.isRepeatable ? reopen : undefined, { ...options, format }) };
 }
@@ -60,7 +83,10 @@ function showsFormat(start: string): boolean {
 
 /** Either JSON extension is used for either kind of JSON, so the content decides between them. */
 function formatOf(named: FileFormat | undefined, start: string, { schema }: ReadOptions): FileFormat {
-  const [first, second = ''] = start.split(/\s*\n\s*/, 2);
+  const [first = '', second = ''] = start
+    .split('\n')
+    .map((line) => line.trim())
+    .filter(Boolean);
   if (named === 'csv' || named === 'tsv') return first[0] === '{' && isJson(first) ? 'jsonl' : named;
   const type = schema && withoutNull(schema).type;
   if (start[0] === '[') {
@@ -101,6 +127,7 @@ async function* records(
   file: string,
   batches: AsyncIterable<LineText[]>,
   format: FileFormat,
+  ifNone: string,
   options: ReadOptions,
 ): AsyncGenerator<FileRecord[]> {
   const { schema, exactNumbers } = options;
@@ -124,28 +151,28 @@ async function* records(
   const read = ({ line, text }: LineText): FileRecord => {
     current = line;
     try {
-      const value = format === 'lines' ? text : parseJson(text.trim(), long);
+      const value = format === 'lines' ? text : parseJson(withinJsonLimits(text.trim()), long);
       return { line, value: schema && value !== null ? toSchema(schema, value, how) : value, raw: text };
     } catch (error) {
       return badRecord(file, line, text, error);
     }
   };
   let count = 0;
-  let last: LineText | undefined;
+  let wrapped: string | undefined;
   for await (const texts of batches) {
-    count += texts.length;
-    last = texts.at(-1) ?? last;
-    yield texts.map(read);
+    const batch = texts.map(read);
+    if (count === 0 && batch.length === 1 && !schema) wrapped = listIn(batch[0].value);
+    count += batch.length;
+    yield batch;
   }
-  const wrapped = count === 1 && format !== 'lines' && !schema ? listIn(last!.text) : undefined;
-  if (wrapped === undefined) return;
+  if (count === 0) options.warn?.(ifNone);
+  if (count > 1 || wrapped === undefined) return;
   const fix = `If its items are the records, unwrap them: jq -c '.${JSON.stringify(wrapped)}[]'.`;
   warnOnce('wrapped', `The whole file is read as one record, with a list in ${show(wrapped)}. ${fix}`);
 }
 
 /** The property that holds a list of objects, as in an API's answer. */
-function listIn(text: string): string | undefined {
-  const value: unknown = isJson(text) ? JSON.parse(text) : undefined;
+function listIn(value: unknown): string | undefined {
   if (!isObject(value)) return undefined;
   return Object.entries(value).find(([, part]) => Array.isArray(part) && part.length > 1 && part.every(isObject))?.[0];
 }

@@ -1,11 +1,12 @@
 import { show } from '../basics/show';
 import { type PrimitiveNode, type SchemaNode, logicalOf } from '../serde/avro/schema-tree';
 import { ExactNumber } from './exact-json';
+import { namesFor } from './field-names';
 import { Ambiguity, BadValue, type Spelling, inField } from './file-record';
 import type { SerdeShape } from './serde-shape';
 import { toJson } from './to-json';
 import { toScalar } from './to-scalar';
-import { isObject, namesFor, withoutNull } from './to-schema';
+import { isObject, withoutNull } from './to-schema';
 
 export const MILLIS: PrimitiveNode = { type: 'long', logical: { name: 'timestamp-millis' } };
 
@@ -47,7 +48,9 @@ function fieldOf(row: unknown, schema: SchemaNode | undefined, path: string, fla
       : (namesFor({ name: step, aliases: [] }, names).at(0) ??
         fields.find((each) => namesFor(each, [step]).length > 0)?.name);
     if (name === undefined || !isObject(value))
-      throw new BadValue(`${flag} names ${show(path)}, but the record has ${names.join(', ') || 'no fields'}.`);
+      throw new BadValue(
+        `${flag} names ${show(path)}, but the record has ${names.slice(0, 100).join(', ') || 'no fields'}.`,
+      );
     found = { value: value[name], node: fields.find((field) => field.name === name)?.node };
   }
   return found;

@@ -2,6 +2,7 @@ import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { daysOf } from '../serde/avro/calendar';
 import { Ambiguity, BadValue, type DateOrder, type Spelling } from './file-record';
+import { LIMITS } from './limits';
 
 const DAY = 86_400_000;
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
@@ -24,6 +25,7 @@ export interface WrittenTime {
 
 /** Gives nothing for text that is not laid out as a date. */
 export function parseTime(text: string, order: DateOrder | undefined): WrittenTime | undefined {
+  if (text.length > LIMITS.scalar) return undefined;
   const plain = text
     .replace(/\s+/g, ' ')
     .replace(WEEKDAY, '')

@@ -4,6 +4,7 @@ import { kindRead } from '../serde/avro/run-time-values';
 import { type EnumNode, type Longs, type ScalarNode, showType } from '../serde/avro/schema-tree';
 import { ExactNumber } from './exact-json';
 import { BadValue, type Spelling, looseName } from './file-record';
+import { LIMITS, showLimit } from './limits';
 import { numberText, readingOf } from './numbers';
 import { parseClock, parseTime, sinceEpoch } from './times';
 
@@ -18,6 +19,9 @@ const A_TIME = 'a time, such as 2024-01-31 12:00:00 or 2024-01-31T12:00:00+01:00
 
 export function notA(what: string, value: unknown): BadValue {
   if (value === '') return new BadValue(`It is empty, and must be ${what}.`);
+  const text = value instanceof ExactNumber ? value.text : value;
+  if (typeof text === 'string' && text.length > LIMITS.scalar && /number|time|date/.test(what))
+    return new BadValue(`${show(text)} is not ${what}, which may have at most ${showLimit('scalar')} characters.`);
   return new BadValue(`${value instanceof ExactNumber ? value.text : show(value)} is not ${what}.`);
 }
 
@@ -69,7 +73,7 @@ function toBoolean(value: unknown): boolean {
 function digitsOf(value: unknown, how: Spelling): string | undefined {
   if (typeof value === 'string') return numberText(value.trim(), how);
   if (typeof value === 'number' || typeof value === 'bigint') return String(value);
-  return value instanceof ExactNumber ? value.text : undefined;
+  return value instanceof ExactNumber && value.text.length <= LIMITS.scalar ? value.text : undefined;
 }
 
 function toDouble(value: unknown, how: Spelling): number {

@@ -6,7 +6,8 @@ import { AvroInput } from '../serde/avro/avro-input';
 import { defaultBytes } from '../serde/avro/defaults';
 import { compileReader } from '../serde/avro/readers';
 import { ExactNumber } from './exact-json';
-import { BadValue, inField, looseName } from './file-record';
+import { Names, unclaimed } from './field-names';
+import { BadValue, inField } from './file-record';
 import { type Conversion, notA, toScalar } from './to-scalar';
 
 export function isObject(value: unknown): value is Properties {
@@ -27,14 +28,6 @@ export function withoutNull(node: SchemaNode): SchemaNode {
   return others.length === 1 ? others[0] : node;
 }
 
-/** Which of `names` stand for the field: its own name, else an alias, else either in another spelling. */
-export function namesFor(field: Pick<Field, 'name' | 'aliases'>, names: readonly string[]): string[] {
-  const own = [field.name, ...field.aliases];
-  const exact = own.find((name) => names.includes(name));
-  const loose = own.map(looseName);
-  return names.filter((name) => (exact === undefined ? loose.includes(looseName(name)) : name === exact));
-}
-
 const defaults = new WeakMap<Field, () => unknown>();
 
 /** What an optional field is where the file has nothing for it. */
@@ -53,7 +46,7 @@ export function toSchema(node: SchemaNode, value: unknown, how: Conversion): unk
     case 'record':
       return toRecord(node, value, how);
     case 'union':
-      return toUnion(node, value, how);
+      return toUnionOnce(node, value, how);
     case 'array':
       if (!Array.isArray(value)) throw notA('an array', value);
       return value.map((item, index) => toPart(`[${index}]`, node.items, item, how));
@@ -78,22 +71,41 @@ function toRecord(node: RecordNode, value: unknown, how: Conversion): Properties
   const names = Object.keys(value);
   const record: Properties = {};
   const used: string[] = [];
+  let others: Names | undefined;
   for (const field of node.fields) {
-    const found = Object.hasOwn(value, field.name) ? [field.name] : namesFor(field, unclaimed(node, names));
-    if (found.length > 1) throw new BadValue(`Both ${found.join(' and ')} could be the field ${field.name}.`);
+    const found = Object.hasOwn(value, field.name)
+      ? [field.name]
+      : (others ??= new Names(unclaimed(node, names))).of(field);
+    if (found.length > 1)
+      throw new BadValue(`Both ${found.slice(0, 2).join(' and ')} could be the field ${field.name}.`);
     if (found.length === 0 && !isOptional(field))
       throw new BadValue(`The field ${field.name} is missing. It has ${names.slice(0, 20).join(', ') || 'no fields'}.`);
     const part = found.length === 0 ? absentValue(field, how) : toPart(field.name, field.node, value[found[0]], how);
     setProperty(record, field.name, part);
     used.push(...found);
   }
-  if (used.length < names.length) for (const name of names) if (!used.includes(name)) how.onUnknown?.(name);
+  if (used.length >= names.length) return record;
+  const known = new Set(used);
+  for (const name of names) if (!known.has(name)) how.onUnknown?.(name);
   return record;
 }
 
-/** The names that are no field's own. */
-export function unclaimed({ fields }: RecordNode, names: readonly string[]): string[] {
-  return names.filter((name) => !fields.some((field) => field.name === name));
+const unionOutcomes = new WeakMap<object, Map<UnionNode, { value: unknown } | { refusal: string }>>();
+
+/** Each branch that is tried converts the same parts again, which would double the work at each level of nesting. */
+function toUnionOnce(node: UnionNode, value: unknown, how: Conversion): unknown {
+  if (typeof value !== 'object' || value === null || withoutNull(node) !== node) return toUnion(node, value, how);
+  if (!unionOutcomes.has(value)) unionOutcomes.set(value, new Map());
+  const outcomes = unionOutcomes.get(value)!;
+  try {
+    if (!outcomes.has(node)) outcomes.set(node, { value: toUnion(node, value, how) });
+  } catch (error) {
+    if (!(error instanceof BadValue)) throw error;
+    outcomes.set(node, { refusal: error.message });
+  }
+  const outcome = outcomes.get(node)!;
+  if ('refusal' in outcome) throw new BadValue(outcome.refusal);
+  return outcome.value;
 }
 
 function toUnion(node: UnionNode, value: unknown, how: Conversion): unknown {

@@ -1,10 +1,20 @@
 import { messageOf } from '../basics/errors';
 import type { TopicSettings } from '../plan/graph';
+import { isStackOverflow } from '../serde/avro/faults';
 import type { SchemaNode } from '../serde/avro/schema-tree';
 import type { ByteSource } from './byte-source';
 import { type RecordToWrite, looksLikeEnvelope, openEnvelope } from './envelope';
 import { stringifyJson } from './exact-json';
-import { Ambiguity, BadValue, FileError, type FileFormat, type FileRecord, type ReadOptions } from './file-record';
+import {
+  Ambiguity,
+  BadValue,
+  FileError,
+  type FileFormat,
+  type FileRecord,
+  type ReadOptions,
+  tooDeep,
+} from './file-record';
+import { withinJsonLimits } from './json-limits';
 import { formatByName, openFile } from './read-file';
 import { MILLIS, keyOf, timestampOf, toMillis, withFields } from './record-fields';
 import { SerdeShape } from './serde-shape';
@@ -75,10 +85,12 @@ export class TopicFile {
   /** What `consume` has written is easily taken for something else. */
   private checkFirst({ raw, line }: FileRecord): void {
     const { format, warn } = this.options;
+    // An Avro record is no envelope, and may be too large to be made text.
+    if (this.format === 'avro') return;
     if (this.format === 'lines' && format === undefined && /^".*"$/.test(raw.toString()))
       warn?.(`${this.placeOf(line)} is read with its quotes. If the lines are JSON strings, pass --format jsonl.`);
     try {
-      if (!looksLikeEnvelope(JSON.parse(raw.toString()))) return;
+      if (!looksLikeEnvelope(JSON.parse(withinJsonLimits(raw.toString())))) return;
     } catch {
       return;
     }
@@ -100,7 +112,8 @@ export class TopicFile {
       };
     } catch (cause) {
       if (cause instanceof Ambiguity) throw new FileError(this.source.name, line, cause.message);
-      return { line, key: null, value: Buffer.from(raw), fault: new BadValue(messageOf(cause), { cause }) };
+      const fault = isStackOverflow(cause) ? tooDeep() : new BadValue(messageOf(cause), { cause });
+      return { line, key: null, value: Buffer.from(raw), fault };
     }
   }
 

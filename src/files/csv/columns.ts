@@ -1,10 +1,12 @@
 import { show } from '../../basics/show';
 import { type Field, type RecordNode, type SchemaNode, logicalOf, showType } from '../../serde/avro/schema-tree';
 import { parseJson } from '../exact-json';
+import { Names, unclaimed } from '../field-names';
 import { BadValue, type ColumnType, FileError, type ReadOptions } from '../file-record';
+import { withinJsonLimits } from '../json-limits';
 import { isIdLike, isMissing } from '../numbers';
 import { type Conversion, toScalar } from '../to-scalar';
-import { absentValue, isNullable, isOptional, namesFor, toSchema, unclaimed, withoutNull } from '../to-schema';
+import { absentValue, isNullable, isOptional, toSchema, withoutNull } from '../to-schema';
 import { ColumnSurvey } from './survey';
 
 export interface Column {
@@ -35,12 +37,14 @@ export function schemaColumns(
   schema: RecordNode,
   { warn }: ReadOptions,
 ): Column[] {
+  const [all, others] = [new Names(names), new Names(unclaimed(schema, names))];
+  const positions = new Map(names.map((name, at) => [name, at]));
   const columns = schema.fields.map((field): Column => {
-    const found = namesFor(field, names.includes(field.name) ? names : unclaimed(schema, names));
+    const found = (all.has(field.name) ? all : others).of(field);
     if (found.length > 1)
       throw new FileError(file, line, `The columns ${show(found)} could each be the field ${field.name}. Keep one.`);
     const survey = new ColumnSurvey(isNumeric(withoutNull(field.node)) ? 'number' : 'string');
-    return { name: field.name, index: names.indexOf(found[0]), field, isInferred: false, survey };
+    return { name: field.name, index: positions.get(found[0]) ?? -1, field, isInferred: false, survey };
   });
   const absent = columns.filter(({ index }) => index < 0);
   const missing = absent.length === columns.length ? absent : absent.filter(({ field }) => !isOptional(field!));
@@ -52,7 +56,8 @@ export function schemaColumns(
         `${show(names)}. Rename a column, or give its field an alias. If the file has no header, pass --header-line 0.`,
     );
   }
-  const extra = names.filter((name, at) => name !== '' && !columns.some(({ index }) => index === at));
+  const taken = new Set(columns.map(({ index }) => index));
+  const extra = names.filter((name, at) => name !== '' && !taken.has(at));
   if (extra.length > 0)
     warn?.(`${file}: ${showType(schema)} has no field for the columns ${show(extra)}. They are left out.`);
   return columns;
@@ -60,23 +65,26 @@ export function schemaColumns(
 
 /** One for each cell of the header that has a name. */
 export function headerColumns(file: string, line: number, names: readonly string[], options: ReadOptions): Column[] {
+  const headings = new Names(names);
   const given = (options.columns ?? []).map((column) => {
-    const [heading] = namesFor({ name: column.name, aliases: [] }, names) as (string | undefined)[];
+    const [heading] = headings.of({ name: column.name, aliases: [] }) as (string | undefined)[];
     if (heading === undefined)
       options.warn?.(`${file} has no column like ${show(column.name)}. It has ${show(names)}.`);
     return { ...column, heading };
   });
-  const odd = names.filter((name) => /^\p{Lu}|\s/u.test(name) && !given.some(({ heading }) => heading === name));
+  const byHeading = new Map(given.map((column) => [column.heading, column]));
+  const odd = names.filter((name) => /^\p{Lu}|\s/u.test(name) && !byHeading.has(name));
   if (odd.length > 0 && options.headerLine !== 0) {
     options.warn?.(
       `${file}: with no schema, fields are spelled as in the header: ${show(odd)}. For another spelling, pass --column NAME.`,
     );
   }
+  const seen = new Set<string>();
   return names.flatMap((heading, index) => {
     if (heading === '') return [];
-    if (names.indexOf(heading) < index)
-      throw new FileError(file, line, `Two columns are named ${show(heading)}. Rename one.`);
-    const { name = heading, type } = given.findLast((column) => column.heading === heading) ?? {};
+    if (seen.has(heading)) throw new FileError(file, line, `Two columns are named ${show(heading)}. Rename one.`);
+    seen.add(heading);
+    const { name = heading, type } = byHeading.get(heading) ?? {};
     return { name, index, isInferred: type === undefined, survey: new ColumnSurvey(type) };
   });
 }
@@ -110,9 +118,10 @@ function fieldReader(field: Field, how: Conversion): (cell: string) => unknown {
   return (cell) => {
     if (nullable && (isText ? cell === '' : isMissing(cell))) return null;
     if (cell === '' && field.default !== undefined) return absentValue(field, how);
-    if (node.type === 'union') return toSchema(node, /^[[{]/.test(cell) ? parseJson(cell) : cell, how);
+    if (node.type === 'union')
+      return toSchema(node, /^[[{]/.test(cell) ? parseJson(withinJsonLimits(cell)) : cell, how);
     if (node.type === 'record' || node.type === 'array' || node.type === 'map')
-      return toSchema(node, parseJson(cell), how);
+      return toSchema(node, parseJson(withinJsonLimits(cell)), how);
     return toScalar(node, cell, how);
   };
 }

@@ -1,12 +1,16 @@
 import { show } from '../../basics/show';
 import type { Field } from '../../serde/avro/schema-tree';
+import { countLines } from '../decode-text';
+import { Names } from '../field-names';
 import { FileError, type ReadOptions } from '../file-record';
-import { namesFor } from '../to-schema';
-import { type Row, RowSplitter } from './rows';
+import { LIMITS } from '../limits';
+import { type Row, RowSplitter, TOO_WIDE, isTooWide } from './rows';
 
 /** Where two fit equally well, the comma is more likely within the cells. */
 const DELIMITERS = ['\t', ';', '|', ','];
 const LOOKS_AT_LINES = 100;
+/** Fewer rows of a very wide table are looked at. */
+const LOOKS_AT_CELLS = 4 * LIMITS.columns;
 const SEPARATOR_LINE = /^"?sep=(.)"?[\s,;]*$/i;
 
 export interface Layout {
@@ -51,6 +55,7 @@ export function findLayout(
     if (names.length > 0) return { delimiter, names, from: start };
     throw new FileError(file, undefined, 'With no header, name each column in order: --column id --column amount.');
   }
+  if (isTooWide(header)) throw new FileError(file, header.line, TOO_WIDE);
   if (headerLine === undefined) {
     if (!fields) refuseData(file, header, firstRows(lines, delimiter, start));
     const above = lines.slice(start - 1, header.line - 1).find((line) => /[^\s,;|"]/.test(line));
@@ -59,7 +64,7 @@ export function findLayout(
         `${file}: the header is line ${header.line}, so ${show(above)} above it is passed over. --header-line names another.`,
       );
   }
-  return { delimiter, names: header.cells.map(tidyName), from: header.line + header.raw.split('\n').length };
+  return { delimiter, names: header.cells.map(tidyName), from: header.line + countLines(header.raw) + 1 };
 }
 
 export function tidyName(cell: string): string {
@@ -73,8 +78,16 @@ function firstRows(lines: readonly string[], delimiter: string, start: number): 
   const splitter = new RowSplitter('', delimiter, start);
   const rows: Row[] = [];
   try {
-    for (const [index, line] of lines.entries())
-      if (rows.length < LOOKS_AT_LINES) rows.push(...splitter.push({ first: index + 1, lines: [line] }));
+    for (
+      let [index, cells] = [0, 0];
+      index < lines.length && rows.length < LOOKS_AT_LINES && cells < LOOKS_AT_CELLS;
+      index++
+    ) {
+      for (const row of splitter.push({ first: index + 1, lines: [lines[index]] })) {
+        rows.push(row);
+        cells += row.cells.length;
+      }
+    }
   } catch (error) {
     // With the right delimiter the error comes again, when the rows are read.
     if (!(error instanceof FileError)) throw error;
@@ -85,7 +98,10 @@ function firstRows(lines: readonly string[], delimiter: string, start: number): 
 
 /** The first row that names the most fields. It outranks any that merely has the shape of a header. */
 function byNames(delimiter: string, rows: readonly Row[], fields: readonly Field[]): Candidate | undefined {
-  const counts = rows.map(({ cells }) => fields.filter((field) => namesFor(field, cells).length > 0).length);
+  const counts = rows.map(({ cells }) => {
+    const names = new Names(cells);
+    return fields.filter((field) => names.of(field).length > 0).length;
+  });
   const most = Math.max(0, ...counts);
   return most === 0 ? undefined : { delimiter, header: rows[counts.indexOf(most)], score: most * 1000 };
 }

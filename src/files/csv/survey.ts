@@ -5,10 +5,17 @@ import { orderShownBy } from '../times';
 /** A phone number or an address can look like this too. */
 const MERELY_GROUPED = /^\+?\d+(?:\s\d{3})+$|^\d+(?:\.\d{3}){2,}$/;
 
+/** Shared, since a table may have very many columns. */
+const NONE: ReadonlySet<never> = new Set();
+
+function including<T>(items: ReadonlySet<T>, item: T): ReadonlySet<T> {
+  return items.has(item) ? items : new Set([...items, item]);
+}
+
 /** What a column's cells show of its type, and of how its numbers and dates are written. */
 export class ColumnSurvey {
-  readonly marks = new Set<DecimalMark>();
-  readonly orders = new Set<DateOrder>();
+  marks: ReadonlySet<DecimalMark> = NONE;
+  orders: ReadonlySet<DateOrder> = NONE;
   /** The first cell that speaks against numbers. */
   firstText: { readonly cell: string; readonly line: number } | undefined;
   numbers = 0;
@@ -30,7 +37,7 @@ export class ColumnSurvey {
     if (point === undefined && comma === undefined) return this.addText(cell, line);
     if (this.stated === undefined && MERELY_GROUPED.test(cell)) return void this.grouped++;
     this.numbers++;
-    if (point === undefined || comma === undefined) this.marks.add(point === undefined ? ',' : '.');
+    if (point === undefined || comma === undefined) this.marks = including(this.marks, point === undefined ? ',' : '.');
     else if (point !== comma) this.hasOpenNumber = true;
   }
 
@@ -39,7 +46,7 @@ export class ColumnSurvey {
     else this.texts++;
     this.firstText ??= { cell, line };
     const order = this.stated === undefined ? undefined : orderShownBy(cell);
-    if (order) this.orders.add(order);
+    if (order) this.orders = including(this.orders, order);
     else if (order === null) this.hasOpenDate = true;
   }
 
@@ -59,23 +66,22 @@ export class ColumnSurvey {
 }
 
 /** What is given outranks the column's own cells, and those the other columns'. */
-export function spellingOf(
-  own: ColumnSurvey,
+export function spellingsOf(
   all: readonly ColumnSurvey[],
   delimiter: string,
   given: Spelling,
-): Spelling {
+): (own: ColumnSurvey) => Spelling {
   const typed = all.filter(({ type }) => type !== 'string');
   const marks = new Set(typed.flatMap((column) => [...column.marks]));
   const orders = new Set(typed.flatMap((column) => [...column.orders]));
   // Between commas, one column's decimal commas say little about another's points.
   const fileMark = delimiter === ',' && marks.has(',') ? undefined : onlyOf(marks);
-  return {
+  return (own) => ({
     decimal: given.decimal ?? (own.marks.size > 0 ? onlyOf(own.marks) : fileMark),
     doubtsPoint: delimiter === ';' || marks.has(','),
     dateOrder: given.dateOrder ?? onlyOf(own.orders.size > 0 ? own.orders : orders),
     timeZone: given.timeZone,
-  };
+  });
 }
 
 function onlyOf<T>(items: ReadonlySet<T>): T | undefined {

@@ -2,10 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { appendFileSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { TidemarkError, messageOf } from '../../basics/errors';
+import { stderrLogger } from '../../basics/logger';
 import { fileSource, readBytes } from '../../files/byte-source';
-import { type Row, RowSplitter } from '../../files/csv/rows';
+import { type Row, RowSplitter, TOO_WIDE, isTooWide } from '../../files/csv/rows';
 import { decodeText, splitLines } from '../../files/decode-text';
-import { looseName } from '../../files/file-record';
+import { FileError, looseName } from '../../files/file-record';
+import { EMPTY_ADVICE } from '../../files/no-records';
 import { readRecords } from '../../files/read-file';
 import { type Connector, type Declaration, readingOfArrays } from './connector';
 import { checkRecord, csv, csvDelimiter, csvRecord, json } from './text-formats';
@@ -31,12 +33,18 @@ export function filesystem(declaration: Declaration): Connector {
   };
 
   async function* entries(): AsyncGenerator<Entry> {
+    let hasRows = false;
     try {
-      for (const file of filesUnder(path))
-        yield* layout ? csvEntries(file, layout, encoding) : jsonEntries(file, encoding);
+      for (const file of filesUnder(path)) {
+        for await (const entry of layout ? csvEntries(file, layout, encoding) : jsonEntries(file, encoding)) {
+          hasRows = true;
+          yield entry;
+        }
+      }
     } catch (cause) {
       throw new TidemarkError(messageOf(cause).replace(/--encoding ([\w-]+)/, "'encoding' = '$1'"), { cause });
     }
+    if (!hasRows) stderrLogger().warn(`Table ${name} is empty: ${path} has no rows. ${EMPTY_ADVICE}`);
   }
   const rowOf = ({ file, line, take }: Entry): unknown[] => {
     try {
@@ -98,6 +106,7 @@ async function* csvEntries(
   for await (const lines of splitLines(file, decodeText(file, readBytes(fileSource(file)), encoding))) {
     for (const row of splitter.push(lines)) {
       const header = names === undefined ? headerIn(row, layout.names) : undefined;
+      if (header !== undefined && isTooWide(row)) throw new FileError(file, row.line, TOO_WIDE);
       const isData = names !== undefined || (header === undefined && !layout.skipsFirst);
       const known = (names ??= header ?? layout.names);
       if (isData) yield { file, line: row.line, take: () => csvRecord(known, row) };
@@ -107,9 +116,9 @@ async function* csvEntries(
 }
 
 function headerIn({ cells }: Row, columns: readonly string[]): string[] | undefined {
-  const names = cells.map(
-    (cell) =>
-      columns.find((name) => name === cell) ?? columns.find((name) => looseName(name) === looseName(cell)) ?? '',
-  );
-  return columns.every((name) => names.includes(name)) ? names : undefined;
+  const exact = new Set(columns);
+  const loose = new Map(columns.toReversed().map((name) => [looseName(name), name]));
+  const names = cells.map((cell) => (exact.has(cell) ? cell : (loose.get(looseName(cell)) ?? '')));
+  const found = new Set(names);
+  return columns.every((name) => found.has(name)) ? names : undefined;
 }

@@ -1,6 +1,6 @@
 import { TidemarkError } from '../../basics/errors';
 import { show } from '../../basics/show';
-import { RowSplitter } from '../../files/csv/rows';
+import { RowSplitter, TOO_WIDE, isTooWide } from '../../files/csv/rows';
 import { ExactNumber, parseJson, stringifyJson } from '../../files/exact-json';
 import { bytes, string } from '../../index';
 import { type Properties, setProperty } from '../../serde/objects';
@@ -64,6 +64,7 @@ export function csvRecord(
   { cells, fault }: { readonly cells: readonly string[]; readonly fault?: string },
 ): Properties {
   if (fault !== undefined) throw new TidemarkError(fault);
+  if (isTooWide({ cells })) throw new TidemarkError(TOO_WIDE);
   if (cells.length < names.length || cells.slice(names.length).some(Boolean))
     throw new TidemarkError(
       `The table has ${names.length} columns (${names.join(', ')}), but this row has ${cells.length}: ${show(cells)}. If they are not split by commas, set 'csv.field-delimiter'.`,

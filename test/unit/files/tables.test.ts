@@ -140,7 +140,9 @@ describe('with no schema', () => {
   test('a lone line that passes for a header is reported', async () => {
     const warn = jest.fn();
     expect(await read('a.csv', '<html>404</html>\n', { warn })).toEqual([]);
-    expect(warn).toHaveBeenCalledWith("a.csv has no rows, only the header [ '<html>404</html>' ].");
+    expect(warn).toHaveBeenCalledWith(
+      expect.stringContaining("a.csv has no rows, only the header [ '<html>404</html>' ]."),
+    );
   });
 
   test('amounts with a unit and a row of totals are reported', async () => {
