@@ -1,7 +1,7 @@
 import { TextDecoder } from 'node:util';
 import { encodingExists, getDecoder } from 'iconv-lite';
 import { show } from '../basics/show';
-import { FileError } from './file-record';
+import { EndlessRecord, FileError } from './file-record';
 import { LIMITS, showLimit } from './limits';
 
 const MARKS = { fffe0000: 'utf-32le', '0000feff': 'utf-32be', efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
@@ -106,7 +106,7 @@ export async function* splitLines(file: string, pieces: AsyncIterable<string>): 
     rest = lines.pop()!;
     if (rest.length > LIMITS.record) {
       const advice = 'End each record with a line break, or for one JSON array, pass --format json.';
-      throw new FileError(
+      throw new EndlessRecord(
         file,
         first + lines.length,
         `It is over ${showLimit('record')} long, the limit for a line. ${advice}`,

@@ -66,6 +66,9 @@ export class FileError extends TidemarkError {
   }
 }
 
+/** A record has no end within the limit. No more of the file could change that. */
+export class EndlessRecord extends FileError {}
+
 /** For a stack overflow. Under a schema that contains itself, that can come before the limit for JSON does. */
 export function tooDeep(): BadValue {
   return new BadValue("It is nested too deeply for Node's stack, which sets the limit under a schema. Flatten it.");

@@ -1,4 +1,4 @@
-import { FileError } from './file-record';
+import { EndlessRecord, FileError } from './file-record';
 import { LIMITS, showLimit } from './limits';
 
 export interface LineText {
@@ -46,7 +46,7 @@ class JsonSplitter {
     }
     if (this.startLine > 0) this.earlier += piece.slice(start);
     if (this.earlier.length <= LIMITS.record) return found;
-    throw new FileError(
+    throw new EndlessRecord(
       this.file,
       this.startLine,
       `The value that starts here is over ${showLimit('record')} long, the limit for a record. ` +

@@ -41,6 +41,16 @@ async function consume(from, flags = {}, terminal = fakeTerminal(), graph = jobO
 }
 
 describeKafka('produce and consume', () => {
+  test('an endless line on standard input is refused before it fills the disk', async () => {
+    function* chunks() {
+      for (const chunk = Buffer.alloc(1 << 20, 'x'); ;) yield chunk;
+    }
+    const to = topic(uniqueName('endless'), { value: json(), partitions: 1 });
+    const [graph, terminal] = [jobOf(to), fakeTerminal({ stdin: Readable.from(chunks()) })];
+    const production = new Production(await sharedLog(), graph, jobTopic(graph, to.name), {}, terminal);
+    await expect(production.run(['-'])).rejects.toThrow(/standard input line 1: It is over 32 MB.*Nothing was written/);
+  });
+
   testWithKcat('the commands write a CSV file to a new Avro topic, keyed by murmur2, and read it back', async () => {
     const orders = topic(uniqueName('orders'), { value: avro(schema, { longs: 'bigint' }) });
     const app = `const t = require('tidemark'); module.exports = new t.Topology('job');

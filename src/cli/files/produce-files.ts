@@ -1,18 +1,17 @@
-import { createWriteStream } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { TidemarkError } from '../../basics/errors';
 import { showTime } from '../../basics/show';
-import { type ByteSource, fileSource } from '../../files/byte-source';
-import { TopicFile, type TopicFileRecord } from '../../files/topic-file';
+import type { ByteSource } from '../../files/byte-source';
+import { TopicFile, type TopicFileOptions, type TopicFileRecord } from '../../files/topic-file';
 import { counted } from '../../inspect/finding';
 import { type Log, MissingTopicError, type TopicDescription } from '../../log/log';
 import { type Graph, type GraphNode, isStateless } from '../../plan/graph';
 import { sentence } from '../../task/step-failure';
 import { prepareToWrite } from '../../worker/prepare-serdes';
 import type { FileFlags } from '../file-flags';
+import { copyPipe } from './copy-pipe';
 import { fileOptionsOf } from './file-options';
 import type { ProduceResult } from '../json-results';
 import type { JobTopic } from './job-topic';
@@ -95,17 +94,18 @@ export class Production {
     await prepareToWrite(topic);
     const files: TopicFile[] = [];
     for (const source of sources) {
-      const again = isLive || source.isRepeatable ? source : await this.copied(source, files.length);
+      const again = isLive || source.isRepeatable ? source : await this.copied(source, files.length, options);
       files.push(new TopicFile(again, topic, options));
     }
     return files;
   }
 
   /** A pipe can be read only once, and it has to be checked before it is written. */
-  private async copied(source: ByteSource, index: number): Promise<ByteSource> {
+  private async copied(source: ByteSource, index: number, options: TopicFileOptions): Promise<ByteSource> {
     const path = join((this.folder ??= await mkdtemp(join(tmpdir(), 'tidemark-'))), String(index));
-    await pipeline(source.open(), createWriteStream(path), { signal: this.terminal.signal });
-    return fileSource(path, source.name);
+    const { signal } = this.terminal;
+    const quiet = { ...options, warn: undefined };
+    return copyPipe(source, path, (copy) => new TopicFile(copy, this.topic, quiet).batches(signal), signal);
   }
 
   private async check(files: readonly TopicFile[], description: TopicDescription): Promise<void> {

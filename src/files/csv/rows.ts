@@ -1,5 +1,5 @@
 import type { Lines } from '../decode-text';
-import { FileError } from '../file-record';
+import { EndlessRecord, FileError } from '../file-record';
 import { LIMITS, showLimit } from '../limits';
 
 export interface Row {
@@ -90,7 +90,7 @@ export class RowSplitter {
     }
     if (this.open === undefined || this.open.length <= LIMITS.record) return rows;
     const reason = `A quote opens here and does not close within ${showLimit('record')}, the limit for a row.`;
-    throw new FileError(this.file, this.open.line, `${reason} ${QUOTE_ADVICE}`);
+    throw new EndlessRecord(this.file, this.open.line, `${reason} ${QUOTE_ADVICE}`);
   }
 
   end(): void {
