@@ -8,7 +8,7 @@ export const LIMITS = {
   height: 200,
   /** Names, literals and operators in all expressions. */
   terms: 50_000,
-  /** The same with every repeat: NULLIF computes its first operand twice, and a long literal counts as many. */
+  /** The same with a long literal counted as many, since CASE and BETWEEN repeat their first operand. */
   work: 1_000_000,
   columns: 2000,
   /** Tables, joins and queries, with a view counted each time that it is used. */

@@ -117,6 +117,18 @@ function extreme(sign: number): Definition {
 
 const equals = comparison((order) => order === 0);
 
+function nullIf(application: Application): Value {
+  checkCount(application, 2);
+  const [value, other] = application.args;
+  // The comparison reads the operand from here, so that it is computed once.
+  let current: Scalar = null;
+  const same = equals({ ...application, args: [value.isConstant ? value : { ...value, get: () => current }, other] });
+  return derived('NULLIF', value.type, [value, same], (row) => {
+    current = value.get(row);
+    return same.get(row) === true ? null : current;
+  });
+}
+
 export const LOGIC: Readonly<Record<string, Definition>> = {
   '=': equals,
   '<>': comparison((order) => order !== 0),
@@ -144,11 +156,7 @@ export const LOGIC: Readonly<Record<string, Definition>> = {
   },
   COALESCE: coalesce(1, Infinity),
   IFNULL: coalesce(2, 2),
-  NULLIF: (application) => {
-    checkCount(application, 2);
-    const [[value], same] = [application.args, equals(application)];
-    return derived('NULLIF', value.type, [value, same], (row) => (same.get(row) === true ? null : value.get(row)));
-  },
+  NULLIF: nullIf,
   GREATEST: extreme(1),
   LEAST: extreme(-1),
 };

@@ -4,6 +4,7 @@ import type { Call } from '../syntax/ast';
 import { conversion, unchanged } from '../values/casts';
 import type { Zone } from '../values/times';
 import { type Scalar, type SqlType, commonType, isTemporal, showType } from '../values/types';
+import { type Written, callText } from './call-text';
 
 export type Getter = (row: never) => Scalar;
 
@@ -11,14 +12,12 @@ export type Getter = (row: never) => Scalar;
 export type TimeAttribute = 'exact' | 'processing' | { readonly drift: number };
 
 /** A compiled expression. It is made of closures, so nothing from a script is ever run as code. */
-export interface Value {
+export interface Value extends Written {
   readonly type: SqlType;
   readonly get: Getter;
-  /** The same for expressions that mean the same, however they were spelt. Operators' names are made from it. */
-  readonly text: string;
   /** Whether a CAST has changed its type and nothing else, so that `text` does not show it. */
   readonly isRetyped?: boolean;
-  /** How many steps `get` takes. */
+  /** How many steps `get` takes, at most. It decides where columns are computed, so operators' names depend on it. */
   readonly cost: number;
   readonly isConstant?: boolean;
   /** Whether it may differ each time that it is computed. */
@@ -67,7 +66,7 @@ export function derived(name: string, type: SqlType, args: readonly Value[], get
   const value = {
     type,
     get,
-    text: `${name}(${args.map((arg) => (arg.isRetyped ? describe(arg) : arg.text)).join(', ')}) ${showType(type)}`,
+    ...callText(name, type, args),
     cost: args.reduce((sum, { cost }) => sum + cost, 1),
     isVolatile: args.some(({ isVolatile }) => isVolatile),
   };

@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import type { Stream, Topology } from '../../index';
 import { type Scope, compile, usesClock } from '../expressions/compile';
@@ -45,8 +46,14 @@ export type Resolver = (relation: Relation) => Scope;
 /** Past this, a column is computed once instead of wherever it is used. */
 const COSTLY = 60;
 
+/** What the engine says of a string that would be too long. */
+export const STRING_TOO_LONG = 'Invalid string length';
+
 /** Operators' names come from it, so it is a stored format. */
 export function digest(...parts: readonly string[]): string {
+  // JSON.stringify would fill the memory before it found this out.
+  if (parts.reduce((sum, { length }) => sum + length, 0) > constants.MAX_STRING_LENGTH)
+    throw new RangeError(STRING_TOO_LONG);
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 10);
 }
 

@@ -1,3 +1,4 @@
+import { messageOf } from '../../basics/errors';
 import { Topology } from '../../index';
 import { printRows } from '../connectors/print';
 import { LIMITS } from '../limits';
@@ -6,7 +7,7 @@ import type { Statement } from '../syntax/ast';
 import { parseScript } from '../syntax/script-parser';
 import { insert } from './insert';
 import { Tables } from './queries';
-import type { Planner } from './relation';
+import { type Planner, STRING_TOO_LONG } from './relation';
 import { settingsOf } from './settings';
 import { Table } from './table';
 
@@ -48,11 +49,22 @@ class ScriptPlan {
 
   add(statement: Statement): void {
     if (statement.kind === 'set') return;
+    const at = 'name' in statement ? statement.name.at : statement.query.at;
     if (++this.count > LIMITS.statements)
+      throw new SqlError(at, `The script has more than ${LIMITS.statements} statements. Split it into several jobs.`);
+    try {
+      this.plan(statement);
+    } catch (error) {
+      if (messageOf(error) !== STRING_TOO_LONG) throw error;
       throw new SqlError(
-        'name' in statement ? statement.name.at : statement.query.at,
-        `The script has more than ${LIMITS.statements} statements. Split it into several jobs.`,
+        at,
+        'This is too long with each column written out where it is used. Use long literals fewer times, or write a part of the query to a topic.',
+        { cause: error },
       );
+    }
+  }
+
+  private plan(statement: Exclude<Statement, { kind: 'set' }>): void {
     if (statement.kind === 'table' || statement.kind === 'view') return this.create(statement);
     const rows = this.tables.query(statement.query);
     if (statement.kind === 'select') {

@@ -23,7 +23,7 @@ export abstract class OperatorParser extends BaseParser {
     const outside = this.expressionDepth++;
     try {
       const whole = this.nested(() => this.chain('OR', this.conjunction));
-      if (outside === 0) this.ACTION(() => this.measure(whole, 1, 1));
+      if (outside === 0) this.ACTION(() => this.measure(whole, 1));
       return whole;
     } finally {
       this.expressionDepth = outside;
@@ -140,7 +140,7 @@ export abstract class OperatorParser extends BaseParser {
   }
 
   /** Counts a part as often as it is used, since BETWEEN and CASE repeat their operands. */
-  private measure(expression: Expression, height: number, repeats: number): void {
+  private measure(expression: Expression, height: number): void {
     const { at } = expression;
     if (height > LIMITS.height)
       throw new SqlError(
@@ -152,19 +152,18 @@ export abstract class OperatorParser extends BaseParser {
         at,
         `The script's expressions have more than ${LIMITS.terms} terms. Split it into several jobs.`,
       );
-    this.work += repeats * (expression.kind === 'literal' ? 1 + expression.text.length / CHARACTERS_PER_TERM : 1);
+    this.work += expression.kind === 'literal' ? 1 + expression.text.length / CHARACTERS_PER_TERM : 1;
     if (this.work > LIMITS.work)
       throw new SqlError(
         at,
-        `NULLIF, CASE and BETWEEN repeat their first operand, which here comes to more than ${LIMITS.work} terms. ` +
+        `CASE and BETWEEN repeat their first operand, which here comes to more than ${LIMITS.work} terms. ` +
           'Move the operand to a view, or write CASE WHEN … IN (…).',
       );
-    const twice = expression.kind === 'call' && expression.name === 'NULLIF' ? expression.args[0] : undefined;
-    for (const part of partsOf(expression)) this.measure(part, height + 1, part === twice ? 2 * repeats : repeats);
+    for (const part of partsOf(expression)) this.measure(part, height + 1);
     const over =
       expression.kind === 'call' && expression.over !== undefined && 'unit' in expression.over && expression.over;
     for (const part of over ? [...over.partitionBy, over.orderBy, over.preceding] : [])
-      if (typeof part === 'object') this.measure(part, height + 1, repeats);
+      if (typeof part === 'object') this.measure(part, height + 1);
   }
 }
 

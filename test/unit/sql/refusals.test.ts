@@ -151,7 +151,11 @@ test.each([
     `SELECT ${nested(40, (inner) => `(${inner} BETWEEN TRUE AND TRUE)`, 'TRUE')}`,
     /50000 terms/,
   ],
-  ['NULLIFs in each other', `SELECT ${nested(40, (inner) => `NULLIF(${inner}, 1)`, '2')}`, /1000000 terms/],
+  [
+    'columns that use a long literal',
+    `${TABLES} SELECT RAND()${', x || x || k'.repeat(1500)} FROM (SELECT k, '${'x'.repeat(300_000)}' AS x FROM a)`,
+    /Line \d+, column \d+: This is too long with each column written out/,
+  ],
   [
     'repeats of a long literal',
     `SELECT CASE '${'x'.repeat(300_000)}'${" WHEN '' THEN 1".repeat(5000)} END`,
