@@ -19,6 +19,13 @@ export function frameOf(event: Event, events: Event[], { rows, range }: { rows?:
 export const versionAt = (event: Event, versions: Event[]): Event | undefined =>
   inTimeOrder(versions).findLast(({ key, ts }) => key === event.key && ts <= event.ts);
 
+export function leftOuterJoin(lefts: Event[], rights: Event[], lower: number, upper: number) {
+  return lefts.flatMap((left) => {
+    const near = rights.filter(({ key, ts }) => key === left.key && ts >= left.ts + lower && ts <= left.ts + upper);
+    return (near.length > 0 ? near : [undefined]).map((right) => ({ left: left.id, right: right?.id }));
+  });
+}
+
 export function tumblingWindows(events: Event[], size: number) {
   const windows = new Map();
   for (const { id, key, ts } of events) {

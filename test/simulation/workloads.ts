@@ -1,6 +1,6 @@
 import { Topology, Watermarks, Windows, json, listState, mapState, topic, valueState } from 'tidemark';
 import { murmur2 } from '../../src/basics/murmur2';
-import { frameOf, tumblingWindows, unexpired, versionAt } from './expected';
+import { frameOf, leftOuterJoin, tumblingWindows, unexpired, versionAt } from './expected';
 import { Random } from './world';
 
 export const PARTITIONS = 3;
@@ -230,6 +230,21 @@ const JOBS = {
         .window(Windows.tumbling(400))
         .apply('windows', (key, { start }, events) => ({ key, start, ids: ids(events) })),
     expected: (records) => tumblingWindows(eventsOf(records, left), 400),
+  },
+
+  // The busy side must not take the join's time past rows that still wait in `over`.
+  'over on a stream that goes idle, and then a join with a busy one': {
+    records: silentFrom(1500, left, traffic([left, right])),
+    build: (app, direct) =>
+      keyed(app, left, direct, advancing)
+        .over({ rows: 1 })
+        .aggregate('waits', listing, (event) => event)
+        .keyBy(({ key }) => key)
+        .intervalJoin(keyed(app, right, direct))
+        .between(-200, 100)
+        .leftOuter()
+        .apply('join', (a, b) => ({ left: a.id, right: b?.id })),
+    expected: (records) => leftOuterJoin(eventsOf(records, left), eventsOf(records, right), -200, 100),
   },
 };
 
