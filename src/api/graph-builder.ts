@@ -15,7 +15,7 @@ type NodeFields = GraphNode extends infer Node ? (Node extends GraphNode ? Omit<
 
 export interface OperatorFields extends Pick<OperatorNode, 'name' | 'type' | 'create'> {
   readonly parameters?: OperatorNode['parameters'];
-  readonly emitsState?: boolean;
+  readonly forwardsRecords?: boolean;
   /** Whether it needs watermarks, and a time on each record. */
   readonly needsEventTime?: boolean;
   /** Whether it needs a time on each record, even if no watermarks. */
@@ -57,7 +57,7 @@ export class GraphBuilder implements Graph {
   }
 
   addOperator<T>(fields: OperatorFields, inputs: readonly Outlet[]): Stream<T> {
-    const { name, type, create, parameters = {}, emitsState = false, assignsTime, rowTime } = fields;
+    const { name, type, create, parameters = {}, forwardsRecords = false, assignsTime, rowTime } = fields;
     if (this.has('operator', checkName(name, `This ${type}`))) {
       throw new TidemarkError(
         `Two operators are named '${name}', and state is filed under that name. Give each a name of its own.`,
@@ -86,7 +86,7 @@ export class GraphBuilder implements Graph {
       name,
       type,
       parameters,
-      emitsState,
+      forwardsRecords,
       assignsTime: !!time,
       needsEventTime,
       timeless: rowTime === 'none' ? { window: name, certain: true } : passedOn,

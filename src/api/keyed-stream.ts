@@ -125,7 +125,6 @@ export class KeyedStream<K, T> {
         name,
         type: 'rolling aggregate',
         parameters: { function: fn },
-        emitsState: true,
         create: (context) => new RollingOperator(context, fold),
       },
       [this.outlet],

@@ -1,6 +1,6 @@
 import { type Duration, nonNegativeMillis } from '../basics/duration';
 import { TidemarkError } from '../basics/errors';
-import { checkCount, checkFunction, checkMethods, checkName, checkOptions, synchronous } from '../basics/user-function';
+import { checkCount, checkFunction, checkMethods, checkName, checkOptions } from '../basics/user-function';
 import type { SlidingFold } from '../operators/frame-folds';
 import { OverOperator, type OverSpec } from '../operators/over-operator';
 import { aggregatorFold } from '../state/fold';
@@ -55,30 +55,17 @@ export class OverWindow<T> {
     sliding: (() => SlidingFold) | undefined,
   ): Stream<Out> {
     const project = checkFunction(fn, `The function of '${checkName(name, 'aggregate')}'`);
-    const spec = { ...this.frame, fold: aggregatorFold(aggregator), retract: retractOf(aggregator), sliding, project };
+    const spec = { ...this.frame, fold: aggregatorFold(aggregator), sliding, project };
+    checkMethods(aggregator, 'the aggregator', [], ['retract']);
     return this.input.builder.addOperator(
       {
         name,
         type: 'over window',
         parameters: { [spec.unit]: String(spec.preceding) },
         needsEventTime: true,
-        emitsState: true,
         create: (context) => new OverOperator(context, spec),
       },
       [this.input],
     );
   }
-}
-
-function retractOf<In, Acc>(aggregator: Aggregator<In, Acc, unknown>): OverSpec['retract'] {
-  checkMethods(aggregator, 'the aggregator', [], ['retract']);
-  if (aggregator.retract === undefined) return undefined;
-  return (accumulator, value) => {
-    const next = synchronous(aggregator.retract!(value as In, accumulator as Acc));
-    // An accumulator that starts as undefined may come back to that.
-    if (next !== undefined || aggregator.createAccumulator() === undefined) return next;
-    throw new TidemarkError(
-      "The aggregator's retract returned undefined. It must return the accumulator, also if it changed it in place.",
-    );
-  };
 }

@@ -112,7 +112,6 @@ export function addProcess<Out>(
       name,
       type: 'process',
       parameters: { keyed, broadcast: broadcast !== undefined },
-      emitsState: true,
       create: (context) => new ProcessOperator(context, { target, handlers, keyed, broadcast, timeless }),
     },
     inputs,

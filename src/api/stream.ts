@@ -9,6 +9,7 @@ import { PassThroughOperator } from '../operators/pass-through-operator';
 import { ReassignOperator } from '../operators/reassign-operator';
 import type { Routing, StepNode } from '../plan/graph';
 import type { Key } from '../serde/keys';
+import type { Serde } from '../serde/serde';
 import type { MapStateDescriptor } from '../state/descriptors';
 import type { Timestamp } from '../time/timestamp';
 import { type WatermarkStrategy, settingsOf } from '../time/watermarks';
@@ -24,6 +25,7 @@ import { type ProcessFunction, addProcess } from './process-functions';
 import { type Topic, checkTopic } from './topic';
 import { type CoGroupStart, type JoinStart, startCoGroup, startJoin } from './window-join';
 import { countWindowSettings, windowSettings } from './window-settings';
+import { addSerde } from './with-serde';
 import { WindowedStream } from './windowed-stream';
 
 declare const rows: unique symbol;
@@ -93,6 +95,17 @@ export class Stream<T> {
     options?: MapAsyncOptions<T>,
   ): Stream<Out> {
     return addMapAsync(this.outlet, name, fn, options);
+  }
+
+  /**
+   * Makes the stream's records cross shuffles, and wait in joins and windows, as the bytes of `serde`. It is for rows
+   * that the built-in encoding refuses, such as class instances. It holds up to the next step that makes new rows.
+   *
+   * @example
+   * lines.map((line) => Order.parse(line)).withSerde('orders', orderSerde).keyBy((order) => order.userId)
+   */
+  withSerde<Row extends T>(this: Stream<Row>, name: string, serde: Serde<NoInfer<Row>>): Stream<Row> {
+    return addSerde(this.outlet, name, serde);
   }
 
   /** All the records of these streams. Its watermark is the lowest of theirs. */
@@ -181,6 +194,7 @@ export class Stream<T> {
         name,
         type: 'watermark assigner',
         assignsTime,
+        forwardsRecords: true,
         rowTime,
         create: (context) => new AssignerOperator(context, settings),
       },
@@ -207,6 +221,7 @@ export class Stream<T> {
       {
         name,
         type: 'timestamps',
+        forwardsRecords: true,
         needsEventTime: true,
         create: (context) => new ReassignOperator(context, assign, maxEarlier),
       },
@@ -276,7 +291,7 @@ export class Stream<T> {
 
   private spread(name: string, routing: Routing): Stream<T> {
     return this.outlet.builder.addOperator(
-      { name, type: 'repartition', create: (context) => new PassThroughOperator(context) },
+      { name, type: 'repartition', forwardsRecords: true, create: (context) => new PassThroughOperator(context) },
       [{ ...this.outlet, routing }],
     );
   }

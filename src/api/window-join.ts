@@ -1,7 +1,6 @@
 import { checkFunction, checkName, synchronous } from '../basics/user-function';
 import type { Key } from '../serde/keys';
 import type { WindowAssigner } from '../windows/assigners';
-import type { KeptElement } from '../windows/window-contents';
 import type { WindowContext, WindowInfo } from '../windows/window-context';
 import type { Outlet } from './graph-builder';
 import { type KeyByOptions, keyed } from './key-by';
@@ -65,10 +64,6 @@ export function startCoGroup<Left, Right>(left: Outlet, right: Outlet): CoGroupS
   };
 }
 
-function sideOf<T>(elements: readonly KeptElement[], side: number): T[] {
-  return elements.filter(({ input }) => input === side).map(({ value }) => value as T);
-}
-
 /** The pairs of equal key in each window. Triggers and evictors see the records of both sides. */
 export class WindowJoin<K, Left, Right> extends WindowBuilder<Left | Right> {
   /** One row for each pair. */
@@ -83,11 +78,7 @@ export class WindowJoin<K, Left, Right> extends WindowBuilder<Left | Right> {
     fn: WithLifecycle<(left: Left, right: Right, ctx: WindowContext<K, Out>) => void>,
   ): Stream<Out> {
     const [pair, lifecycle] = splitLifecycle(fn, name);
-    const onElements = (elements: KeptElement[], ctx: WindowContext<K, Out>): void => {
-      const rights = sideOf<Right>(elements, 1);
-      for (const left of sideOf<Left>(elements, 0)) for (const right of rights) synchronous(pair(left, right, ctx));
-    };
-    return this.addWindow(name, 'records', { onElements }, lifecycle);
+    return this.addWindow(name, 'records', { onPair: pair }, lifecycle);
   }
 }
 
@@ -105,8 +96,8 @@ export class CoGroup<K, Left, Right> extends WindowBuilder<Left | Right> {
     fn: WithLifecycle<(lefts: Left[], rights: Right[], ctx: WindowContext<K, Out>) => void>,
   ): Stream<Out> {
     const [group, lifecycle] = splitLifecycle(fn, name);
-    const onElements = (elements: KeptElement[], ctx: WindowContext<K, Out>): unknown =>
-      group(sideOf(elements, 0), sideOf(elements, 1), ctx);
-    return this.addWindow(name, 'records', { onElements }, lifecycle);
+    const onRecords = ([lefts, rights]: unknown[][], ctx: WindowContext<K, Out>): unknown =>
+      group(lefts as Left[], rights as Right[], ctx);
+    return this.addWindow(name, 'records', { onRecords }, lifecycle);
   }
 }

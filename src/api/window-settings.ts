@@ -103,7 +103,6 @@ export abstract class WindowBuilder<T> {
         needsEventTime: assigner.time === 'event' || followsWatermarks(trigger),
         needsTimestamps: evictor !== undefined && readsTimestamps(evictor),
         rowTime: assigner.time === undefined ? 'none' : 'own',
-        emitsState: true,
         create: (context) =>
           grid && fn.fold ? new GridWindowOperator(context, spec, grid, fn) : new WindowOperator(context, spec),
       },

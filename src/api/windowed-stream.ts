@@ -1,10 +1,8 @@
 import { checkFunction, checkName, synchronous } from '../basics/user-function';
 import { type ComparableField, type SummableField, fieldFold } from '../operators/field-folds';
-import { copyValue } from '../serde/value-codec';
-import { type Fold, aggregatorFold, foldAll, reducerFold } from '../state/fold';
+import { type Fold, aggregatorFold, foldAll, reducerFold, trusted } from '../state/fold';
 import type { Aggregator } from '../state/state-types';
 import type { Window } from '../windows/assigners';
-import type { KeptElement } from '../windows/window-contents';
 import type { WindowContext, WindowInfo } from '../windows/window-context';
 import { type WithLifecycle, splitLifecycle } from './process-functions';
 import type { Stream } from './stream';
@@ -13,16 +11,14 @@ import { WindowBuilder } from './window-settings';
 /** Makes a row from a window's result. */
 export type WindowFn<K, Result, Out> = (result: Result, ctx: WindowInfo<K>) => Out;
 
-const COUNT = aggregatorFold<unknown, number, number>({
-  createAccumulator: () => 0,
-  add: (_value, count) => count + 1,
-  getResult: (count) => count,
-  merge: (a, b) => a + b,
-});
-
-function valuesOf(elements: readonly KeptElement[]): unknown[] {
-  return elements.map(({ value }) => value);
-}
+const COUNT = aggregatorFold(
+  trusted<Aggregator<unknown, number, number>>({
+    createAccumulator: () => 0,
+    add: (_value, count) => count + 1,
+    getResult: (count) => count,
+    merge: (a, b) => a + b,
+  }),
+);
 
 /** Windows of `T` for each key. All but `apply` and `process` keep one accumulator for a window, and no records. */
 export class WindowedStream<K, T> extends WindowBuilder<T> {
@@ -62,12 +58,7 @@ export class WindowedStream<K, T> extends WindowBuilder<T> {
     fn: WithLifecycle<(values: T[], ctx: WindowContext<K, Out>) => void>,
   ): Stream<Out> {
     const [process, lifecycle] = splitLifecycle(fn, name);
-    return this.addWindow(
-      name,
-      'records',
-      { onElements: (elements, ctx) => process(valuesOf(elements) as T[], ctx) },
-      lifecycle,
-    );
+    return this.addWindow(name, 'records', { onRecords: ([records], ctx) => process(records as T[], ctx) }, lifecycle);
   }
 
   /** The number of records in the window. */
@@ -110,12 +101,11 @@ export class WindowedStream<K, T> extends WindowBuilder<T> {
 
   private folded<Out>(name: string, holds: string, fold: Fold, windowFn?: WindowFn<K, never, unknown>): Stream<Out> {
     if (windowFn !== undefined) checkFunction(windowFn, `The window function of '${name}'`);
-    // The result may be the living accumulator, which the function could change, or keep in its state.
     const onResult = (result: unknown, ctx: WindowContext<K, unknown>): void =>
-      ctx.emit(windowFn === undefined ? result : synchronous(windowFn(copyValue(result) as never, ctx)));
+      ctx.emit(windowFn === undefined ? result : synchronous(windowFn(result as never, ctx)));
     if (this.settings.evictor === undefined) return this.addWindow(name, holds, { fold, onResult });
     return this.addWindow(name, 'records', {
-      onElements: (elements, ctx) => onResult(fold.result(foldAll(fold, valuesOf(elements))), ctx),
+      onRecords: ([records], ctx) => onResult(fold.result(foldAll(fold, records)), ctx),
     });
   }
 }

@@ -59,8 +59,8 @@ export class DiskTaskStore implements TaskStore, ColdStore {
   finish(stamp: CopyStamp): StoredEntries {
     this.replay([], stamp);
     const own = this.tables().filter(({ owner }) => owner === CHECKPOINT_OWNER);
-    const entries = own.flatMap(({ owner, name }) => [...this.scan(owner, name)]);
-    return { entries, pieceCounts: this.copy.pieceCounts(), cold: this };
+    const tables = own.map(({ owner, name }) => ({ owner, name, entries: [...this.scan(owner, name)] }));
+    return { tables, pieceCounts: this.copy.pieceCounts(), cold: this };
   }
 
   committed(records: readonly ChangelogRecord[], stamp: CopyStamp | undefined): void {

@@ -4,7 +4,7 @@ import { ByteWriter } from '../basics/byte-writer';
 import { TidemarkError, checkFormatVersion } from '../basics/errors';
 import { type KeyId, readKeyId, writeKeyId } from '../serde/keys';
 import { KEYED_KINDS, type StateQuery } from '../state/key-snapshot';
-import type { RowCopy } from '../state/table';
+import type { RowCopy } from '../state/key-snapshot';
 
 export const QUERY_PATH = '/query';
 const VERSION = 1;

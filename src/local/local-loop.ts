@@ -95,6 +95,7 @@ export class LocalLoop {
   }
 
   private get hasBacklog(): boolean {
+    if (!this.parts.signal.aborted && this.parts.run.tasks.some(({ canRun }) => canRun)) return true;
     // What waits for a file's next records needs another feeding, not another round.
     return this.inputs.some(
       (input) => input.hasBacklog && !input.paused && !input.rivals.some(({ expectsMore }) => expectsMore),

@@ -6,6 +6,7 @@ import type { Graph } from '../plan/graph';
 import { userTopics } from '../plan/user-topics';
 import type { OpenBackend } from '../state/backend';
 import { memoryBackend } from '../state/memory-backend';
+import type { Deadline } from '../state/turn';
 import { RecordError } from '../task/step-failure';
 import type { Task } from '../task/task';
 import { type SharedHost, sharedHost } from '../task/task-scope';
@@ -13,6 +14,7 @@ import { setUpJob } from '../worker/job-setup';
 import { Outages } from '../worker/outages';
 import { prepareToWrite } from '../worker/prepare-serdes';
 import { ProgressReader } from '../worker/progress-reader';
+import { COMMIT_AT_BYTES } from '../worker/running-task';
 import { observeEnds } from '../worker/source-ends';
 import { type WorkerStatus, workerStatus } from '../worker/status';
 import type { RunContext, TaskRunner } from '../worker/task-runner';
@@ -30,9 +32,14 @@ export interface LockstepSettings {
 }
 
 const ANSWER_POLL_MS = 1000;
+/** How long a task works before signals and I/O get their turn. */
+const TURN_MS = 20;
+const LONGEST_ROUND_MS = 1000;
 
 /** Runs all of a job's tasks in turn, with no group and no timers, so that the same input always gives the same run. */
 export class LockstepRun {
+  private yieldedAt = -Infinity;
+
   private constructor(
     readonly context: RunContext,
     private readonly runners: readonly TaskRunner[],
@@ -55,7 +62,7 @@ export class LockstepRun {
       clock,
       backend,
       requests,
-      host: sharedHost(logger, print),
+      host: sharedHost(logger, print, true),
       progress: new ProgressReader(log, job),
     };
     const { signal } = new AbortController();
@@ -146,18 +153,31 @@ export class LockstepRun {
     for (const input of task.inputs) if (input.wantsFetch && (await runner.fetch(input, false))) moved = true;
     const tick = async (): Promise<void> => {
       const now = clock.now();
-      task.tick({
-        now,
-        timersUpTo: now - this.timerDelay,
-        board: progress.board,
-        ends: await observeEnds(log, [task], now),
-      });
+      const ends = await observeEnds(log, [task], now);
+      await this.timed((deadline) =>
+        task.tick({ now, timersUpTo: now - this.timerDelay, board: progress.board, ends, deadline }),
+      );
     };
     await tick();
-    if (task.run(Infinity, clock.now()) > 0) {
-      moved = true;
-      await tick();
+    // The round goes on once a commit's worth has been done, so that its output is read, and a stop is noticed.
+    const until = clock.now() + LONGEST_ROUND_MS;
+    let hasWorked = false;
+    while (await this.timed((deadline) => task.run(clock.now(), deadline))) {
+      hasWorked = true;
+      if (task.uncommittedBytes >= COMMIT_AT_BYTES || clock.now() >= until) break;
     }
-    return (await runner.commit(true)) || moved;
+    if (hasWorked) await tick();
+    return (await runner.commit(true)) || moved || hasWorked;
+  }
+
+  /** Gives a task one turn, and then the event loop one if that took long. */
+  private async timed<Result>(work: (deadline: Deadline) => Result): Promise<Result> {
+    const { clock } = this.context;
+    const result = work({ clock, at: clock.now() + TURN_MS });
+    if (clock.now() - this.yieldedAt >= TURN_MS) {
+      await clock.yield();
+      this.yieldedAt = clock.now();
+    }
+    return result;
   }
 }

@@ -33,7 +33,7 @@ export class AssignerOperator extends Operator {
     return this.state.outputWatermark;
   }
 
-  process(_input: number, value: unknown, oldTimestamp: number): void {
+  protected process(_input: number, value: unknown, oldTimestamp: number): void {
     const { out, task } = this.context;
     const timestamp = this.time.timestampOf(value, oldTimestamp, task.now);
     if (timestamp > this.highest) this.highest = timestamp;

@@ -4,7 +4,7 @@ import { synchronous } from '../basics/user-function';
 import { type KeyId, keyId } from '../serde/keys';
 import type { NestedTable } from '../state/nested-table';
 import type { Row } from '../state/row';
-import { Operator, type OperatorContext } from './operator';
+import { Operator, type OperatorContext, type OwedOutput } from './operator';
 
 /** What an asynchronous function gets beside its value. */
 export interface AsyncContext {
@@ -34,11 +34,16 @@ export type Outcome = { readonly result: unknown } | { readonly error: unknown }
 /** Work for the task's host, which calls `answer` later and then lets the task run. */
 export interface AsyncRequest {
   readonly spec: AsyncSpec;
-  readonly value: unknown;
+  /** A copy of the record, for one attempt. */
+  readonly value: () => unknown;
   answer(outcome: Outcome): void;
 }
 
-type Input = readonly [timestamp: number, watermarkBefore: number, value: unknown];
+type Input = readonly [timestamp: number, watermarkBefore: number, kept: unknown];
+
+const KEYED_CALLS_CANNOT_MOVE =
+  'It has unfinished calls, which later calls for the same keys could overtake in other tasks. ' +
+  'Keep the parallelism, or take another savepoint when no call is unfinished.';
 
 interface Call {
   readonly row: Row<Input>;
@@ -81,12 +86,25 @@ export class AsyncOperator extends Operator {
     private readonly spec: AsyncSpec,
   ) {
     super(context);
-    this.table = context.store.nested<Input>('unfinished').keepInMemory();
+    this.table = context.store.nested<Input>({
+      name: 'unfinished',
+      scope: 'in-flight',
+      keepInMemory: true,
+      onMove: ([timestamp, , kept], outputWatermark) => {
+        if (spec.key !== undefined) throw new TidemarkError(KEYED_CALLS_CANNOT_MOVE);
+        // A call holds the watermark where it was, which among other tasks' calls must be the lowest of all.
+        return [timestamp, outputWatermark, kept];
+      },
+    });
   }
 
   override get outputWatermark(): number {
     const { first } = this.calls;
     return first === undefined ? this.firedUpTo : this.table.peek(first.row)[1];
+  }
+
+  override get owedOutput(): OwedOutput {
+    return this.isWaiting ? 'processing-time' : 'none';
   }
 
   get isWaiting(): boolean {
@@ -102,7 +120,7 @@ export class AsyncOperator extends Operator {
     return (this.spec.ordered ? this.calls : this.answered).first?.outcome !== undefined;
   }
 
-  override restored(): void {
+  protected override restored(): void {
     const rows = this.table.ids().flatMap((id) => this.table.rowsOf(id));
     for (const row of rows.sort((a, b) => a.order - b.order)) this.enqueue(row);
   }
@@ -117,8 +135,8 @@ export class AsyncOperator extends Operator {
     synchronous(this.spec.close?.());
   }
 
-  process(_input: number, value: unknown, timestamp: number): void {
-    this.enqueue(this.table.append(0, [timestamp, this.firedUpTo, value]));
+  protected process(_input: number, value: unknown, timestamp: number): void {
+    this.enqueue(this.table.append(0, [timestamp, this.firedUpTo, this.context.inputs[0].records.keep(value)]));
     this.ask();
   }
 
@@ -136,7 +154,7 @@ export class AsyncOperator extends Operator {
 
   private enqueue(row: Row<Input>): void {
     const { key } = this.spec;
-    const call = { row, key: key && keyId(synchronous(key(this.table.peek(row)[2] as never))) };
+    const call = { row, key: key && keyId(synchronous(key(this.recordOf(row) as never))) };
     this.calls.add(call);
     this.unasked.add(call);
     this.unfinished++;
@@ -163,6 +181,10 @@ export class AsyncOperator extends Operator {
       if (call.next === undefined) this.lastOfKey.delete(call.key);
       else this.start(call.next);
     };
-    this.context.task.request({ spec, value: this.table.peek(call.row)[2], answer });
+    this.context.task.request({ spec, value: () => this.recordOf(call.row), answer });
+  }
+
+  private recordOf(row: Row<Input>): unknown {
+    return this.context.inputs[0].records.copy(this.table.peek(row)[2]);
   }
 }

@@ -1,7 +1,6 @@
 import { types } from 'node:util';
 import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
-import { copyValue } from '../serde/value-codec';
 import { type Fold, reducerFold } from '../state/fold';
 
 export type FieldAggregation = 'sum' | 'min' | 'max' | 'minBy' | 'maxBy';
@@ -43,7 +42,7 @@ export function fieldFold(aggregation: FieldAggregation, field: string | number)
   const combine = COMBINERS[aggregation](field);
   return {
     ...reducerFold<Fields>((a, b) => combine(a, checked(b))),
-    start: (record) => copyValue(checked(record)),
+    start: checked,
   };
 }
 

@@ -1,9 +1,11 @@
 import { TidemarkError } from '../basics/errors';
-import { synchronous } from '../basics/user-function';
+import { show } from '../basics/show';
+import { AsyncFunctionError, synchronous } from '../basics/user-function';
 import { type KeyId, keyOf } from '../serde/keys';
-import { copyValue } from '../serde/value-codec';
+import { userCall } from '../state/declared-ttls';
 import { type StateDescriptor, isOperatorState } from '../state/descriptors';
 import { StateSpace } from '../state/state-space';
+import type { TableScope } from '../state/table-spec';
 import type { Lifecycle, OutputContext } from './contexts';
 import { Operator, type OperatorContext, type Receiver } from './operator';
 import { type OutputTag, tagName } from './output-tag';
@@ -13,28 +15,56 @@ import { type FunctionUser, SharedFunction } from './shared-function';
 export abstract class FunctionOperator extends Operator implements FunctionUser {
   timestamp = -Infinity;
   key: KeyId | undefined = undefined;
-  record: unknown = undefined;
   readonly keyedState: StateSpace;
   readonly self: Lifecycle;
   private readonly shared: SharedFunction;
   private readonly operatorState: StateSpace;
+  private isInCall = false;
+  private wasInUserCall = false;
+  private hasEmitted = false;
 
   constructor(context: OperatorContext, functionObject: Lifecycle) {
     super(context);
     this.shared = SharedFunction.of(functionObject);
     this.self = this.shared.newSelf();
-    this.keyedState = this.stateSpace('key', () => this.currentKey());
-    this.operatorState = this.stateSpace('task', () => 0);
+    this.keyedState = this.stateSpace('key', 'key', () => this.keyForState());
+    this.operatorState = this.stateSpace('task', 'task', () => 0);
   }
 
-  /** Comes before each call of the user's function, and after each row, which may have reached the same function. */
-  takeTurn(): void {
+  /** Comes before each call of a user's function that has state or a context. `record` is what it is called with. */
+  protected beginCall(record?: unknown): void {
     this.shared.user = this;
+    this.isInCall = true;
+    this.wasInUserCall = userCall.isUnderWay;
+    userCall.isUnderWay = true;
+    this.context.store.live.beginCall(record);
+  }
+
+  /** Comes after it, with what a function that should emit through its context has returned. */
+  protected endCall(returned?: unknown): void {
+    if (returned !== undefined) this.checkReturned(synchronous(returned));
+    this.context.store.live.endCall();
+    userCall.isUnderWay = this.wasInUserCall;
+    this.isInCall = false;
   }
 
   send(to: Receiver, row: unknown): void {
+    if (!this.isInCall) return this.failLateUse('emitted a row');
+    this.hasEmitted = true;
     to.push(row, this.timestamp);
-    this.takeTurn();
+    // The row may have reached the same function object in another operator.
+    this.shared.user = this;
+  }
+
+  /** The current key, for its state or timers. */
+  keyForState(): KeyId {
+    return this.checkInCall() ? this.currentKey() : 0;
+  }
+
+  /** Fails the task if the function has already returned. Whatever the caller then does is never committed. */
+  protected checkInCall(): boolean {
+    if (!this.isInCall) this.failLateUse("used a key's state or timers");
+    return this.isInCall;
   }
 
   currentKey(): KeyId {
@@ -51,27 +81,48 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
   override open(): void {
     const { name, task } = this.context;
     const { partition, taskCount } = task;
-    this.takeTurn();
+    this.beginCall();
     synchronous(this.self.open?.({ operatorName: name, partition, taskCount, state: this.shared.state }));
+    this.endCall();
   }
 
   override close(): void {
     this.key = undefined;
-    this.takeTurn();
+    this.beginCall();
     try {
       synchronous(this.self.close?.());
     } finally {
       this.shared.user = undefined;
+      this.isInCall = userCall.isUnderWay = false;
     }
   }
 
-  protected stateSpace(name: string, currentId: () => KeyId): StateSpace {
+  protected stateSpace(name: string, scope: TableScope, currentId: () => KeyId): StateSpace {
     const { store } = this.context;
-    return new StateSpace(store, name, {
-      currentId,
-      own: (value) =>
-        typeof value === 'object' && (value === this.record || store.hasLent(value)) ? copyValue(value) : value,
-    });
+    return new StateSpace(store, name, scope, { currentId, live: store.live });
+  }
+
+  /** It does not throw: the caller is a promise's callback, where an error would be swallowed or end the process. */
+  private failLateUse(what: string): void {
+    const { name, task } = this.context;
+    task.fail(
+      new AsyncFunctionError(
+        `Operator '${name}' ${what} after its function had returned, such as in a promise's then or a setTimeout. ` +
+          `By then ctx belongs to another record. Do the asynchronous work in mapAsync, before or after this operator.`,
+      ),
+    );
+  }
+
+  /** A short arrow function often returns something by chance, so this is a warning, and only while nothing was emitted. */
+  private checkReturned(returned: unknown): void {
+    const { name, task, isRead } = this.context;
+    if (this.hasEmitted || !isRead || returned === null || typeof returned === 'boolean') return;
+    this.hasEmitted = true;
+    task.warnOnce(
+      `returned ${name}`,
+      `The function of operator '${name}' returned ${show(returned)} and has emitted nothing. What it returns is ignored: ` +
+        `to give a row, call ctx.emit(row).`,
+    );
   }
 }
 

@@ -1,7 +1,9 @@
-import { synchronous } from '../basics/user-function';
+import { NOT_PLAIN, copyPlain } from '../serde/copy-value';
+import type { EncodedRecord } from '../serde/encoded-record';
 import { type KeyId, indexHash } from '../serde/keys';
 import { JoinBuffer } from '../state/join-buffer';
 import { ARRIVED_AT_EXPIRY, MATCHED } from '../state/join-entry';
+import { StoredValue } from '../state/stored-value';
 import type { Lifecycle } from './contexts';
 import { FunctionContext, FunctionOperator } from './function-operator';
 import type { OperatorContext, OperatorInput } from './operator';
@@ -18,6 +20,19 @@ export interface IntervalJoinSpec {
   readonly lifecycle: Lifecycle;
 }
 
+/** A record that is being paired. It joins its own side's buffer once it has met all its partners. */
+interface Pairing {
+  readonly input: number;
+  readonly timestamp: number;
+  /** The watermark when it came. */
+  readonly watermark: number;
+  /** How many of the other side's records with its key it has met. */
+  met: number;
+  matched: boolean;
+  /** Its bytes, once a turn has ended before it was through. */
+  record: EncodedRecord | undefined;
+}
+
 /** One input: its buffer, and the bounds as they look from its own records. */
 class Side {
   readonly buffer: JoinBuffer;
@@ -28,7 +43,7 @@ class Side {
 
   constructor(
     { store, task, inputs, restored }: OperatorContext,
-    number: number,
+    readonly number: number,
     outer: boolean,
     readonly lower: number,
     readonly upper: number,
@@ -39,7 +54,9 @@ class Side {
     this.buffer = new JoinBuffer(store, this.isLeft ? 'left' : 'right', {
       span: Math.max(upper - lower, 0) + 1,
       resolve: task.resolveFormat,
-      expiredUpTo: restored.firedUpTo - this.keep - 1,
+      input: number,
+      expiryAt: (watermark) => watermark - this.keep - 1,
+      watermark: restored.firedUpTo,
       outer,
     });
   }
@@ -47,10 +64,6 @@ class Side {
   /** No record expires unmatched before the watermark is here. */
   get nextUnmatchedAt(): number {
     return (this.buffer.unmatched?.nextTime ?? Infinity) + this.keep + 1;
-  }
-
-  expireAt(watermark: number): void {
-    this.buffer.expiredUpTo = watermark - this.keep - 1;
   }
 }
 
@@ -68,6 +81,7 @@ export class IntervalJoinOperator extends FunctionOperator {
   private readonly isOuter: boolean;
   private readonly holdBack: number;
   private readonly ctx = new IntervalJoinContext(this);
+  private readonly pairings = this.resumable<Pairing>((key, pairing) => this.pairUp(key, pairing));
 
   constructor(
     context: OperatorContext,
@@ -84,58 +98,98 @@ export class IntervalJoinOperator extends FunctionOperator {
     return this.firedUpTo - this.holdBack;
   }
 
-  process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
     if (timestamp < this.watermark) return this.late(value, timestamp, this.spec.lateTags[input]);
     const side = this.sides[input];
+    const { watermark } = this;
     const hash = indexHash(key);
-    this.key = key;
-    const matched = this.pairUp(side, this.sides[1 - input], value, timestamp, hash);
-    const flags = (matched ? MATCHED : 0) | (timestamp + side.keep === this.watermark ? ARRIVED_AT_EXPIRY : 0);
-    side.buffer.add(hash, timestamp, flags, side.input.encoder.encode(value));
+    // Before any function can change the record.
+    const encoded = side.input.records.encode(value);
+    const found = this.probe(side, hash, timestamp, watermark);
+    if (found === 0) return this.store(side, hash, timestamp, watermark, false, encoded);
+    const pairing: Pairing = { input, timestamp, watermark, met: 0, matched: false, record: undefined };
+    if (!this.pairings.start(key, pairing, this.pairUp(key, pairing, found, value, encoded)))
+      pairing.record = encoded.toRecord();
   }
 
   protected override onWatermark(): void {
     const [left, right] = this.sides;
     const { watermark, isOuter } = this;
-    // An outer join goes from one unmatched row to the next, so that it can stop, and be checkpointed, at any of them.
+    // An outer join goes from one unmatched row's time to the next, so that it can be checkpointed at any of them.
     do {
       const next = isOuter ? Math.min(left.nextUnmatchedAt, right.nextUnmatchedAt) : watermark;
-      this.firedUpTo = Math.min(Math.max(next, this.firedUpTo), watermark);
-      left.expireAt(this.firedUpTo);
-      right.expireAt(this.firedUpTo);
-      if (isOuter) for (const side of this.sides) this.emitUnmatched(side);
-    } while (this.firedUpTo < watermark && !this.budget.isSpent);
+      const upTo = Math.min(Math.max(next, this.firedUpTo), watermark);
+      if (isOuter && !(this.emitUnmatched(left, upTo) && this.emitUnmatched(right, upTo))) {
+        for (const { buffer } of this.sides) buffer.markTaken();
+        return;
+      }
+      this.firedUpTo = upTo;
+      left.buffer.expireAt(upTo);
+      right.buffer.expireAt(upTo);
+    } while (this.firedUpTo < watermark && !this.turn.isOver);
   }
 
-  private pairUp(side: Side, other: Side, value: unknown, timestamp: number, hash: number): boolean {
+  /** Finds the candidates for a record of `side` in the other side's buffer. */
+  private probe(side: Side, hash: number, timestamp: number, watermark: number): number {
+    const { buffer, keep } = this.sides[1 - side.number];
+    return buffer.probe(hash, Math.max(timestamp + side.lower, watermark - keep), timestamp + side.upper);
+  }
+
+  private store(side: Side, hash: number, time: number, watermark: number, matched: boolean, value: StoredValue): void {
+    const flags = (matched ? MATCHED : 0) | (time + side.keep === watermark ? ARRIVED_AT_EXPIRY : 0);
+    side.buffer.add(hash, time, flags, value);
+  }
+
+  /** The last three are given for a record that has just come, and has just been probed for. */
+  private *pairUp(key: KeyId, pairing: Pairing, found?: number, value?: unknown, fresh?: StoredValue): Generator<void> {
+    const { timestamp, watermark } = pairing;
+    const side = this.sides[pairing.input];
+    const other = this.sides[1 - pairing.input];
     const { buffer } = other;
-    const expiry = this.watermark - other.keep;
-    const count = buffer.probe(hash, Math.max(timestamp + side.lower, expiry), timestamp + side.upper);
-    const { matches } = this.spec;
-    let matched = false;
-    for (let index = 0; index < count; index++) {
+    const hash = indexHash(key);
+    const count = found ?? this.probe(side, hash, timestamp, watermark);
+    for (let index = 0, met = 0, { epoch } = buffer; index < count; index++) {
+      yield;
+      if (epoch !== buffer.epoch) this.probe(side, hash, timestamp, watermark);
+      epoch = buffer.epoch;
       const id = buffer.found[index];
       const time = buffer.timeOf(id);
-      if (time === expiry && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
+      if (time === watermark - other.keep && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
       const partner = buffer.read(id);
-      if (other.input.keyOf(partner) !== this.key) continue;
-      if (
-        matches !== undefined &&
-        !(side.isLeft ? matches(value as never, partner as never) : matches(partner as never, value as never))
-      )
-        continue;
-      matched = true;
+      if (other.input.keyOf(partner) !== key || ++met <= pairing.met) continue;
+      pairing.met = met;
+      // The last pair can have the record itself.
+      let own = fresh === undefined ? NOT_PLAIN : index === count - 1 ? value : copyPlain(value);
+      if (own === NOT_PLAIN) own = this.bytesOf(pairing, fresh).decode();
+      if (!this.matches(side, own, partner)) continue;
+      pairing.matched = true;
       if (buffer.unmatched !== undefined) buffer.markMatched(id);
-      this.emitRow(side, value, timestamp, partner, time);
+      this.key = key;
+      this.emitRow(side, own, timestamp, partner, time);
     }
-    return matched;
+    this.store(side, hash, timestamp, watermark, pairing.matched, this.bytesOf(pairing, fresh));
   }
 
-  private emitUnmatched(side: Side): void {
-    for (let entry; (entry = side.buffer.takeUnmatched()) !== undefined; this.budget.spend()) {
+  private bytesOf({ record }: Pairing, fresh: StoredValue | undefined): StoredValue {
+    if (record === undefined) return fresh!;
+    return new StoredValue().set(this.context.task.resolveFormat(record.format), record.bytes, 0, record.bytes.length);
+  }
+
+  private matches({ isLeft }: Side, value: unknown, partner: unknown): unknown {
+    const { matches } = this.spec;
+    if (matches === undefined) return true;
+    return isLeft ? matches(value as never, partner as never) : matches(partner as never, value as never);
+  }
+
+  /** Returns whether it got through all that expire by `watermark`. */
+  private emitUnmatched(side: Side, watermark: number): boolean {
+    for (const { turn } = this; !turn.isOver; turn.step()) {
+      const entry = side.buffer.takeUnmatched(watermark);
+      if (entry === undefined) return true;
       this.key = side.input.keyOf(entry.value);
       this.emitRow(side, entry.value, entry.time, undefined, undefined);
     }
+    return false;
   }
 
   private emitRow(
@@ -150,8 +204,8 @@ export class IntervalJoinOperator extends FunctionOperator {
     this.rightTimestamp = isLeft ? partnerTime : time;
     const left = (isLeft ? value : partner) as never;
     const right = (isLeft ? partner : value) as never;
-    this.takeTurn();
-    synchronous(this.spec.pair(left, right, this.ctx as never));
+    this.beginCall();
+    this.endCall(this.spec.pair(left, right, this.ctx as never));
   }
 }
 

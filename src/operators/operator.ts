@@ -1,10 +1,13 @@
 import { showTime } from '../basics/show';
 import type { KeyId } from '../serde/keys';
 import type { AsyncRequest } from './async-operator';
-import { FiringBudget } from '../state/firing-budget';
+import type { StoredTtl } from '../state/expiry';
 import type { OperatorStore } from '../state/operator-store';
-import type { FormatResolver, ValueEncoder } from '../state/stored-value';
-import type { ProcessingClock } from '../state/table';
+import type { RecordCodec } from '../state/record-codec';
+import type { FormatResolver } from '../state/stored-value';
+import type { StateHost } from '../state/table-spec';
+import type { Turn } from '../state/turn';
+import { ResumableWork, type Steps } from './resumable-work';
 import type { TimeOrigin, WatermarkFeeder } from '../time/time-origin';
 
 /** Takes the rows of a stream. Within a stage, each step calls the next one directly. */
@@ -13,13 +16,13 @@ export interface Receiver {
 }
 
 /** The task, as far as an operator may know it. */
-export interface TaskEnvironment extends ProcessingClock {
+export interface TaskEnvironment extends StateHost {
   readonly partition: number;
   readonly taskCount: number;
   /** The latest time at which every input was known to be caught up, or -Infinity. */
   caughtUpAt(): number;
-  /** Logs once for each `topic` of complaint. */
-  warnOnce(topic: string, message: string): void;
+  /** Stops the task before its next commit, for a fault that is found where a throw would not reach it. */
+  fail(error: Error): void;
   readonly resolveFormat: FormatResolver;
   request(request: AsyncRequest): void;
 }
@@ -27,7 +30,8 @@ export interface TaskEnvironment extends ProcessingClock {
 export interface OperatorInput {
   /** The key selector, on a keyed input. */
   readonly keyOf: (value: unknown) => KeyId;
-  readonly encoder: ValueEncoder;
+  /** An operator stores a record only through this, and copies one with it for each call of a user's function. */
+  readonly records: RecordCodec;
 }
 
 export interface OperatorContext {
@@ -37,7 +41,10 @@ export interface OperatorContext {
   readonly inputs: readonly OperatorInput[];
   /** Whether watermarks reach it at all. */
   readonly hasEventTime: boolean;
+  /** It copies a row before any function downstream gets it, so a row may be part of state. */
   readonly out: Receiver;
+  /** Whether any stream reads `out`. */
+  readonly isRead: boolean;
   /** Does nothing with the rows of a tag that no stream reads. */
   sideOutput(tag: string): Receiver;
   readsSideOutput(tag: string): boolean;
@@ -59,26 +66,51 @@ export interface OperatorCheckpoint {
   readonly inherited?: readonly InheritedTime[];
   /** An assigner's highest timestamp. */
   readonly highest?: number;
+  /** By table. */
+  readonly ttls?: Readonly<Record<string, StoredTtl>>;
 }
 
-/** A named step with state. It does no I/O and reads no clock. */
+export const UNSTARTED: OperatorCheckpoint = {
+  watermark: -Infinity,
+  firedUpTo: -Infinity,
+  outputWatermark: -Infinity,
+  late: 0,
+};
+
+/** What brings out the rows that an operator may still emit with no further record: nothing, or which kind of time. */
+export type OwedOutput = 'none' | 'event-time' | 'processing-time';
+
+/**
+ * A named step with state. It does no I/O and reads no clock.
+ *
+ * A subclass declares its tables in its constructor, with `context.store`. Savepoints, expiry, timers and idleness all
+ * work from those declarations. A loop over timers stops when `turn.isOver`. Work that can give many rows for one
+ * record or timer goes through `resumable`.
+ */
 export abstract class Operator implements WatermarkFeeder {
   /** The minimum over its inputs. The task raises it, and then calls `catchUp`. */
   watermark: number;
   /** Below `watermark` while timers are still to fire. Until they have, the task gives no operator a record. */
   firedUpTo: number;
-  protected readonly budget = new FiringBudget();
   lateRecords: number;
+  protected readonly turn: Turn;
+  private work: Pick<ResumableWork<never>, 'isInterrupted' | 'restore' | 'resume' | 'finish'> | undefined = undefined;
   private warnedOfDrop = false;
 
   constructor(readonly context: OperatorContext) {
+    this.turn = context.task.turn;
     this.watermark = context.restored.watermark;
     this.firedUpTo = context.restored.firedUpTo;
     this.lateRecords = context.restored.late;
   }
 
   /** `key` means something on keyed inputs alone. */
-  abstract process(input: number, value: unknown, timestamp: number, key: KeyId): void;
+  receive(input: number, value: unknown, timestamp: number, key: KeyId): void {
+    if (this.turn.interruptedOperators > 0) this.work?.finish();
+    this.process(input, value, timestamp, key);
+  }
+
+  protected abstract process(input: number, value: unknown, timestamp: number, key: KeyId): void;
 
   /** An operator that emits old timestamps holds this back. */
   get outputWatermark(): number {
@@ -95,31 +127,62 @@ export abstract class Operator implements WatermarkFeeder {
   }
 
   get nextProcessingTimer(): number | undefined {
-    return undefined;
+    return this.context.store.nextDue('processing');
   }
 
-  /** Takes one turn at what the watermark has made due. Returns whether it got through it. */
+  /**
+   * Idleness asks this before it lets time pass the operator by. By default any row that is due at some time counts, and
+   * so does any state of an operator that holds its watermark back.
+   */
+  get owedOutput(): OwedOutput {
+    const { store } = this.context;
+    if (this.isInterrupted || (this.nextProcessingTimer ?? Infinity) < Infinity) return 'processing-time';
+    const holdsBack = this.outputWatermark < this.watermark && store.size > 0;
+    return holdsBack || (store.nextDue('event') ?? Infinity) < Infinity ? 'event-time' : 'none';
+  }
+
+  /** Whether a turn ended in the middle of a record or a timer. The task then calls `resume` before anything else. */
+  get isInterrupted(): boolean {
+    return this.work?.isInterrupted ?? false;
+  }
+
+  resume(): void {
+    this.work!.resume();
+    this.turn.step();
+  }
+
+  /** Works on what the watermark has made due while the turn lasts. Returns whether it got through it. */
   catchUp(): boolean {
-    this.budget.renew();
     this.onWatermark();
-    if (!this.budget.isSpent) this.firedUpTo = this.watermark;
+    if (!this.turn.isOver) this.firedUpTo = this.watermark;
     return this.firedUpTo === this.watermark;
   }
 
-  /** Called often, to take one turn at the processing-time timers up to `limit`. */
+  /** Called often, to work on the processing-time timers up to `limit` while the turn lasts. */
   passTime(limit: number): void {
-    this.budget.renew();
     this.context.store.expire();
     this.onProcessingTime(limit);
   }
 
-  /** Both stop once `budget` is spent, and are then called again. */
+  /** Both call `turn.step()` for each timer, stop once the turn is over, and are then called again. */
   protected onWatermark(): void {}
 
   protected onProcessingTime(_limit: number): void {}
 
+  /** Declares the operator's one kind of work that a turn may cut short. */
+  protected resumable<Cursor>(steps: Steps<Cursor>): ResumableWork<Cursor> {
+    return (this.work = new ResumableWork(this.context.store, steps));
+  }
+
+  /** Loads its state, and pauses after each row. */
+  *restore(): Generator<number | void, void> {
+    yield* this.context.store.restoreRows();
+    this.work?.restore();
+    this.restored();
+  }
+
   /** Its store's rows are now there. They are not yet in its constructor. */
-  restored(): void {}
+  protected restored(): void {}
 
   open(): void {}
 

@@ -1,9 +1,8 @@
 import type { KeyId } from '../serde/keys';
-import { copyValue } from '../serde/value-codec';
 import type { FlatTable } from '../state/flat-table';
 import type { Fold } from '../state/fold';
+import { isolate } from '../state/isolated-fold';
 import type { NestedTable } from '../state/nested-table';
-import { rowCodec } from '../state/row-codec';
 import { Frame } from './frame';
 import { MergingFold, type SlidingFold, foldRange } from './frame-folds';
 import type { OperatorContext } from './operator';
@@ -13,15 +12,13 @@ export interface FrameSpec {
   /** How far back the frame reaches, in ms or in rows before the current one. It may be infinite. */
   readonly preceding: number;
   readonly fold: Fold;
-  /** Takes the oldest value out of an accumulator. */
-  readonly retract?: (accumulator: unknown, value: unknown) => unknown;
   /** Used for long frames, in place of the fold's `merge`. */
   readonly sliding?: () => SlidingFold;
 }
 
 /** Each key's frame in an `over`. All that a result depends on is stored, so a task may stop between any two calls. */
 export interface Frames {
-  /** Moves the key's frame on to this record. A key's times must not go back. */
+  /** Moves the key's frame on to a record, as the input's codec keeps it. A key's times must not go back. */
   add(key: KeyId, time: number, value: unknown): void;
   /** The aggregate of the key's frame, which must hold a record. */
   result(key: KeyId): unknown;
@@ -30,11 +27,13 @@ export interface Frames {
   drop(key: KeyId): void;
 }
 
-export function framesOf({ store, name }: OperatorContext, spec: FrameSpec): Frames {
-  const accumulators = store.flat('accumulator').configure(rowCodec(spec.fold.serde, name));
+export function framesOf({ store, name, inputs }: OperatorContext, given: FrameSpec): Frames {
+  const fold = isolate(given.fold, name, inputs[0].records);
+  const spec = { ...given, fold };
+  const accumulators = store.flat({ name: 'accumulator', scope: 'key', codec: fold.codec });
   return spec.preceding === Infinity
     ? new UnboundedFrames(spec.fold, accumulators)
-    : new BoundedFrames(spec, name, store.nested('frame'), accumulators);
+    : new BoundedFrames(spec, name, store.nested({ name: 'frame', scope: 'key' }), accumulators);
 }
 
 /** One accumulator for each key. */
@@ -90,33 +89,32 @@ class BoundedFrames implements Frames {
     records.onEvict = (key) => this.forget(key);
   }
 
-  add(key: KeyId, time: number, record: unknown): void {
+  add(key: KeyId, time: number, value: unknown): void {
     const { records, accumulators } = this;
-    const { unit, preceding, fold, retract } = this.spec;
+    const { unit, preceding, fold } = this.spec;
+    const { retract } = fold;
     const open = this.open(key);
     const { frame } = open;
     let accumulator = retract && frame.size > 0 ? this.accumulatorOf(open) : undefined;
     while (frame.size > 0 && (unit === 'rows' ? frame.size : time - frame.at(frame.start).time) > preceding) {
-      const { subId, value } = frame.takeOldest();
-      records.remove(records.find(key, subId)!);
-      open.sliding?.retract?.(value);
-      if (retract) accumulator = retract(accumulator, value);
+      const oldest = frame.takeOldest();
+      records.remove(records.find(key, oldest.subId)!);
+      open.sliding?.retract?.(oldest.value);
+      if (retract) accumulator = retract(accumulator, oldest.value);
     }
     // It starts afresh, so that no result depends on whether it was dropped in between.
     if (frame.size === 0) frame.start = 0;
     if (frame.size < SHORT_FRAME) open.sliding = undefined;
-    // A copy, since the record goes on to a function that may change it.
-    const value = copyValue(record);
     frame.add({ subId: records.append(key, [time, value, frame.end]).subId!, time, value });
     open.sliding?.add?.(value);
     if (retract) accumulators.set(key, frame.size === 1 ? fold.start(value) : fold.add(accumulator, value));
   }
 
   result(key: KeyId): unknown {
-    const { fold, retract } = this.spec;
+    const { fold } = this.spec;
     const open = this.open(key);
     const { frame } = open;
-    if (retract) return fold.result(this.accumulatorOf(open));
+    if (fold.retract) return fold.result(this.accumulatorOf(open));
     if (frame.size > SHORT_FRAME) open.sliding ??= this.slidingFold(frame);
     return open.sliding ? open.sliding.result() : fold.result(foldRange(fold, frame, frame.start, frame.end));
   }
@@ -163,7 +161,7 @@ class BoundedFrames implements Frames {
     const rows = records.rowsOf(key);
     const newest = rows.length === 0 ? undefined : records.peek(rows.at(-1)!)[2];
     // An accumulator that is not kept up must not be found by a later version of the job.
-    if (this.spec.retract === undefined || newest === undefined) this.dropAccumulator(key);
+    if (this.spec.fold.retract === undefined || newest === undefined) this.dropAccumulator(key);
     const inOrder = rows.map((row) => {
       const [time, value] = records.peek(row);
       return { subId: row.subId!, time, value };

@@ -1,12 +1,20 @@
 import { synchronous } from '../basics/user-function';
 import type { KeyId } from '../serde/keys';
+import { copyValue } from '../serde/value-codec';
 import { KeyedTimers } from '../state/keyed-timers';
-import { OrderedBuffer, type Released } from '../state/ordered-buffer';
+import { OrderedBuffer } from '../state/ordered-buffer';
 import { Operator, type OperatorContext } from './operator';
 import { type FrameSpec, type Frames, framesOf } from './over-frames';
 
 export interface OverSpec extends FrameSpec {
   readonly project: (value: never, result: never) => unknown;
+}
+
+/** The records of one key and time: how many are in the frame, and how many have had their row. */
+interface Peers {
+  readonly time: number;
+  added: number;
+  emitted: number;
 }
 
 /**
@@ -20,6 +28,7 @@ export class OverOperator extends Operator {
   private readonly waiting: OrderedBuffer;
   private readonly frames: Frames;
   private readonly cleanUps: KeyedTimers;
+  private readonly releases = this.resumable<Peers>((key, peers) => this.release(key, peers));
 
   constructor(
     context: OperatorContext,
@@ -36,31 +45,39 @@ export class OverOperator extends Operator {
     return this.cleanUps.size;
   }
 
-  process(_input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(_input: number, value: unknown, timestamp: number, key: KeyId): void {
     if (timestamp <= this.watermark) this.late(value, timestamp, undefined);
-    else this.waiting.add(key, timestamp, value);
+    else this.waiting.add(key, timestamp, this.context.inputs[0].records.keep(value));
   }
 
   protected override onWatermark(): void {
-    for (
-      let due;
-      !this.budget.isSpent && (due = this.waiting.takeDue(this.watermark)) !== undefined;
-      this.budget.spend()
-    ) {
-      if (this.spec.unit === 'range') this.emitPeers(due);
-      else for (const value of due.values) this.emitPeers({ ...due, values: [value] });
+    const { turn, watermark } = this;
+    for (let due; !turn.isOver && (due = this.waiting.firstDue(watermark)) !== undefined; turn.step()) {
+      this.postponeCleanUp(due.key, due.time);
+      this.releases.start(due.key, { time: due.time, added: 0, emitted: 0 });
     }
-    this.cleanUps.fireDue(this.watermark, this.budget, this.dropFrame);
+    this.cleanUps.fireDue(watermark, turn, this.dropFrame);
   }
 
   private readonly dropFrame = (key: KeyId): void => this.frames.drop(key);
 
-  private emitPeers({ key, time, values }: Released): void {
-    this.postponeCleanUp(key, time);
-    for (const value of values) this.frames.add(key, time, value);
-    const result = this.frames.result(key);
-    for (const value of values)
-      this.context.out.push(synchronous(this.spec.project(value as never, result as never)), time);
+  private *release(key: KeyId, peers: Peers): Generator<void> {
+    const { frames, spec } = this;
+    const { inputs, out } = this.context;
+    const { time } = peers;
+    const records = this.waiting.at(key, time);
+    for (let shared: { readonly result: unknown } | undefined; peers.emitted < records.length;) {
+      yield;
+      // In a range, all the records of one time join the frame before the first gets its row.
+      const needed = spec.unit === 'range' ? records.length : peers.emitted + 1;
+      if (peers.added < needed) frames.add(key, time, records[peers.added++]);
+      if (peers.added < needed) continue;
+      if (shared === undefined || spec.unit === 'rows') shared = { result: frames.result(key) };
+      const record = inputs[0].records.copy(records[peers.emitted++]);
+      const result = peers.emitted < needed ? copyValue(shared.result) : shared.result;
+      out.push(synchronous(spec.project(record as never, result as never)), time);
+    }
+    this.waiting.remove(key, time);
   }
 
   /** Comes before a record at `time` is added to the key's frame. */

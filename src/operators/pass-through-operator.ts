@@ -2,7 +2,7 @@ import { Operator } from './operator';
 
 /** The far end of a shuffle that only moves records. */
 export class PassThroughOperator extends Operator {
-  process(_input: number, value: unknown, timestamp: number): void {
+  protected process(_input: number, value: unknown, timestamp: number): void {
     this.context.out.push(value, timestamp);
   }
 }

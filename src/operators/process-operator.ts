@@ -60,36 +60,31 @@ export class ProcessOperator extends FunctionOperator {
       ...timers,
       registerEventTimeTimer: (time) => timers.registerEventTimeTimer(this.checkNotFromTimeless(time)),
     };
-    this.broadcastSpace = this.stateSpace('broadcast', () => 0);
+    this.broadcastSpace = this.stateSpace('broadcast', 'broadcast', () => 0);
   }
 
   override get timerCount(): number {
     return this.queues === undefined ? 0 : this.queues.event.size + this.queues.processing.size;
   }
 
-  override get nextProcessingTimer(): number | undefined {
-    return this.queues?.processing.nextTime;
-  }
-
-  process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
     const { spec } = this;
     this.onBroadcastSide = input === 1 && spec.broadcast !== undefined;
     this.key = spec.keyed && !this.onBroadcastSide ? key : undefined;
     this.timestamp = timestamp;
     this.timeDomain = undefined;
-    this.record = value;
     this.timeless = timestamp === Infinity ? spec.timeless[input] : undefined;
     this.hasReadTimestamp = false;
-    this.takeTurn();
-    synchronous(spec.handlers[input].call(this.self, value as never, this.ctx as never));
+    this.beginCall(value);
+    this.endCall(spec.handlers[input].call(this.self, value as never, this.ctx as never));
   }
 
   protected override onWatermark(): void {
-    this.queues?.event.fireDue(this.watermark, this.budget, this.fireEventTimer);
+    this.queues?.event.fireDue(this.watermark, this.turn, this.fireEventTimer);
   }
 
   protected override onProcessingTime(limit: number): void {
-    this.queues?.processing.fireDue(limit, this.budget, this.fireProcessingTimer);
+    this.queues?.processing.fireDue(limit, this.turn, this.fireProcessingTimer);
   }
 
   broadcastState(descriptor: StateDescriptor<unknown>): unknown {
@@ -129,10 +124,9 @@ export class ProcessOperator extends FunctionOperator {
     this.key = key;
     this.timestamp = timestamp;
     this.timeDomain = domain;
-    this.record = undefined;
     this.timeless = undefined;
-    this.takeTurn();
-    synchronous(this.spec.target.onTimer?.call(this.self, time, this.ctx as never));
+    this.beginCall();
+    this.endCall(this.spec.target.onTimer?.call(this.self, time, this.ctx as never));
   }
 
   private checkNotFromTimeless(time: Timestamp): Timestamp {
@@ -144,6 +138,7 @@ export class ProcessOperator extends FunctionOperator {
     const { name, task, hasEventTime } = this.context;
     return {
       register: (time) => {
+        if (!this.checkInCall()) return;
         const key = this.currentKey();
         this.queues![domain].register(key, time);
         if (domain === 'processing' || hasEventTime) return;
@@ -154,6 +149,7 @@ export class ProcessOperator extends FunctionOperator {
         );
       },
       delete: (time) => {
+        if (!this.checkInCall()) return;
         const key = this.currentKey();
         this.queues![domain].delete(key, time);
       },

@@ -18,7 +18,7 @@ export class ReassignOperator extends Operator {
     return this.firedUpTo - this.maxEarlier;
   }
 
-  process(_input: number, value: unknown, before: number): void {
+  protected process(_input: number, value: unknown, before: number): void {
     const timestamp = toTimestamp(synchronous(this.assign(value as never, before)), 'The timestamp');
     if (timestamp < before - this.maxEarlier) {
       throw new TidemarkError(

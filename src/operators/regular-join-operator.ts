@@ -1,10 +1,16 @@
 import { synchronous } from '../basics/user-function';
 import type { KeyId } from '../serde/keys';
 import type { NestedTable } from '../state/nested-table';
-import { rowCodec } from '../state/row-codec';
 import { Operator, type OperatorContext } from './operator';
 
-type Stamped = readonly [timestamp: number, value: unknown];
+type Stamped = readonly [timestamp: number, kept: unknown];
+
+/** A record that is being paired, and the sub-id of the last partner that it has met. */
+interface Pairing {
+  readonly input: number;
+  readonly record: Stamped;
+  after: number;
+}
 
 /**
  * Pairs every record with every earlier one of equal key from the other side. A pair has the later of the two times.
@@ -12,6 +18,7 @@ type Stamped = readonly [timestamp: number, value: unknown];
  */
 export class RegularJoinOperator extends Operator {
   private readonly sides: readonly NestedTable<Stamped>[];
+  private readonly pairings = this.resumable<Pairing>((key, pairing) => this.pairUp(key, pairing));
 
   constructor(
     context: OperatorContext,
@@ -19,17 +26,27 @@ export class RegularJoinOperator extends Operator {
     private readonly pair: (left: never, right: never) => unknown,
   ) {
     super(context);
-    this.sides = ['left', 'right'].map((name) => context.store.nested<Stamped>(name).configure(rowCodec(), ttl));
+    this.sides = ['left', 'right'].map((name) => context.store.nested<Stamped>({ name, scope: 'key', ttl }));
   }
 
-  process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+    const record = [timestamp, this.context.inputs[input].records.keep(value)] as const;
+    this.sides[input].append(key, record);
+    this.pairings.start(key, { input, record, after: -1 });
+  }
+
+  private *pairUp(key: KeyId, pairing: Pairing): Generator<void> {
+    const { inputs, out } = this.context;
+    const { input, record } = pairing;
     const other = this.sides[1 - input];
     for (const row of other.rowsOf(key)) {
-      const [time, partner] = other.peek(row);
-      const joined =
-        input === 0 ? this.pair(value as never, partner as never) : this.pair(partner as never, value as never);
-      this.context.out.push(synchronous(joined), Math.max(time, timestamp));
+      if ((row.subId as number) <= pairing.after) continue;
+      yield;
+      pairing.after = row.subId as number;
+      const partner = other.peek(row);
+      const [left, right] = input === 0 ? [record, partner] : [partner, record];
+      const joined = this.pair(inputs[0].records.copy(left[1]) as never, inputs[1].records.copy(right[1]) as never);
+      out.push(synchronous(joined), Math.max(left[0], right[0]));
     }
-    this.sides[input].append(key, [timestamp, value]);
   }
 }

@@ -10,7 +10,13 @@ export interface TemporalJoinSpec {
   readonly pair: (left: never, right: never) => unknown;
 }
 
-type Version = readonly [time: number, value: unknown];
+type Version = readonly [time: number, kept: unknown];
+
+/** The left records of one key and time, of which the first `done` have been joined. */
+interface Joining {
+  readonly time: number;
+  done: number;
+}
 
 /**
  * Joins each left record to the right record of its key with the latest time at or before its own. Both sides wait for
@@ -25,6 +31,7 @@ export class TemporalJoinOperator extends Operator {
   private readonly lefts: OrderedBuffer;
   private readonly comingVersions: OrderedBuffer;
   private readonly current: FlatTable<Version>;
+  private readonly joinings = this.resumable<Joining>((key, joining) => this.join(key, joining));
 
   constructor(
     context: OperatorContext,
@@ -33,36 +40,43 @@ export class TemporalJoinOperator extends Operator {
     super(context);
     this.lefts = new OrderedBuffer(context.store, 'left');
     this.comingVersions = new OrderedBuffer(context.store, 'coming-versions');
-    this.current = context.store.flat('version');
+    this.current = context.store.flat({ name: 'version', scope: 'key' });
   }
 
-  process(input: number, value: unknown, timestamp: number, key: KeyId): void {
-    if (timestamp > this.watermark) (input === 0 ? this.lefts : this.comingVersions).add(key, timestamp, value);
-    else if (input === 0) this.late(value, timestamp, undefined);
-    else {
-      this.lateRecords++;
-      if (timestamp >= (this.versionOf(key)?.[0] ?? -Infinity)) this.applyVersion(key, timestamp, value);
-    }
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+    const isLate = timestamp <= this.watermark;
+    if (isLate && input === 0) return this.late(value, timestamp, undefined);
+    const kept = this.context.inputs[input].records.keep(value);
+    if (!isLate) return (input === 0 ? this.lefts : this.comingVersions).add(key, timestamp, kept);
+    this.lateRecords++;
+    if (timestamp >= (this.versionOf(key)?.[0] ?? -Infinity)) this.applyVersion(key, timestamp, kept);
   }
 
   protected override onWatermark(): void {
-    const { lefts, comingVersions, watermark, budget } = this;
-    for (; !budget.isSpent; budget.spend()) {
-      const version = comingVersions.takeDue(lefts.dueTime(watermark) ?? watermark);
-      if (version !== undefined) this.applyVersion(version.key, version.time, version.values.at(-1));
-      else if (!this.joinNext()) return;
+    const { lefts, comingVersions, watermark, turn } = this;
+    for (; !turn.isOver; turn.step()) {
+      const left = lefts.firstDue(watermark);
+      const version = comingVersions.firstDue(left?.time ?? watermark);
+      if (version !== undefined) {
+        this.applyVersion(version.key, version.time, comingVersions.at(version.key, version.time).at(-1));
+        comingVersions.remove(version.key, version.time);
+      } else if (left !== undefined) this.joinings.start(left.key, { time: left.time, done: 0 });
+      else return;
     }
   }
 
-  private joinNext(): boolean {
+  private *join(key: KeyId, joining: Joining): Generator<void> {
     const { leftOuter, pair } = this.spec;
-    const due = this.lefts.takeDue(this.watermark);
-    if (due === undefined) return false;
-    const version = this.versionOf(due.key);
-    if (version === undefined && !leftOuter) return true;
-    for (const left of due.values)
-      this.context.out.push(synchronous(pair(left as never, version?.[1] as never)), due.time);
-    return true;
+    const { inputs, out } = this.context;
+    const { time } = joining;
+    const version = this.versionOf(key);
+    const lefts = version !== undefined || leftOuter ? this.lefts.at(key, time) : [];
+    while (joining.done < lefts.length) {
+      yield;
+      const left = inputs[0].records.copy(lefts[joining.done++]);
+      out.push(synchronous(pair(left as never, inputs[1].records.copy(version?.[1]) as never)), time);
+    }
+    this.lefts.remove(key, time);
   }
 
   private versionOf(key: KeyId): Version | undefined {
@@ -70,8 +84,8 @@ export class TemporalJoinOperator extends Operator {
     return row && this.current.peek(row);
   }
 
-  private applyVersion(key: KeyId, time: number, value: unknown): void {
-    if (synchronous(this.spec.isDelete?.(value as never))) this.current.delete(key);
-    else this.current.set(key, [time, value]);
+  private applyVersion(key: KeyId, time: number, kept: unknown): void {
+    if (synchronous(this.spec.isDelete?.(this.context.inputs[1].records.copy(kept) as never))) this.current.delete(key);
+    else this.current.set(key, [time, kept]);
   }
 }

@@ -76,6 +76,14 @@ export interface StepNode extends NodeBase {
 
 export interface UnionNode extends NodeBase {
   readonly kind: 'union';
+  /** Set by `withSerde`, which is a union of one stream. */
+  readonly serde?: StreamSerde;
+}
+
+export interface StreamSerde {
+  /** Stored beside each record's bytes, to find the serde again. */
+  readonly name: string;
+  readonly serde: Serde<unknown>;
 }
 
 export interface SideOutputNode extends NodeBase {
@@ -89,8 +97,8 @@ export interface OperatorNode extends NodeBase {
   /** With `parameters`, what its stored state depends on. The manifest refuses a change to either. */
   readonly type: string;
   readonly parameters: Readonly<Record<string, string | number | boolean>>;
-  /** Whether a row that it emits may be, or hold, a value that lives on in its state. */
-  readonly emitsState: boolean;
+  /** Whether it only passes each record on, at once and unchanged. Any other operator's rows are copied. */
+  readonly forwardsRecords: boolean;
   readonly assignsTime: boolean;
   /** Whether it refuses a record that has no event time. */
   readonly needsEventTime: boolean;

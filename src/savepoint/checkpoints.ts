@@ -1,5 +1,5 @@
 import type { Log } from '../log/log';
-import type { InheritedTime, OperatorCheckpoint } from '../operators/operator';
+import { type InheritedTime, type OperatorCheckpoint, UNSTARTED } from '../operators/operator';
 import { type OperatorNode, ancestry } from '../plan/graph';
 import type { Job } from '../plan/job';
 import type { ManifestStage } from '../plan/manifest';
@@ -18,8 +18,6 @@ export interface Transfer {
   readonly heirs: Succession;
 }
 
-const UNSTARTED = { watermark: -Infinity, firedUpTo: -Infinity, outputWatermark: -Infinity, late: 0 };
-
 /** By saved task. */
 export function savedTimes(outline: Outline, { saved, savedStage }: Heir<OperatorNode>): OperatorCheckpoint[] {
   return outline.checkpoints.get(savedStage.id)!.map((checkpoint) => checkpoint?.operators.get(saved.id) ?? UNSTARTED);
@@ -37,6 +35,7 @@ export function claimedTime(transfer: Transfer, heir: Heir<OperatorNode>, partit
     outputWatermark: lowest('outputWatermark'),
     late: all.reduce((sum, { late }, task) => sum + (task % heir.stage.tasks === partition ? late : 0), 0),
     inherited: timesToInherit(transfer, heir, all),
+    ttls: Object.fromEntries(all.flatMap(({ ttls }) => Object.entries(ttls ?? {}))),
   };
 }
 

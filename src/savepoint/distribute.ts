@@ -2,12 +2,14 @@ import { TidemarkError, messageOf } from '../basics/errors';
 import type { Log, PartitionWrite } from '../log/log';
 import type { OperatorNode } from '../plan/graph';
 import { packedFormat } from '../serde/value-codec';
+import { JoinBuffer } from '../state/join-buffer';
 import { holdsRows } from '../state/row';
 import type { FormatResolver } from '../state/stored-value';
 import { CHECKPOINT_VERSION, encodeVersioned, writeCheckpoint } from '../task/checkpoint';
 import { FormatCatalog } from '../task/format-catalog';
 import { type Transfer, newCheckpoint } from './checkpoints';
-import { JOIN_SIDES, JoinMover } from './join-mover';
+import { declaredState } from './declared-state';
+import { JoinMover } from './join-mover';
 import { JobWriter } from './job-writer';
 import { RowMover } from './row-mover';
 import type { Item, SavepointFile } from './savepoint-file';
@@ -36,10 +38,11 @@ class Distributor {
   ) {
     this.resolve = new FormatCatalog(transfer.job.plan.graph).resolve;
     for (const heir of transfer.heirs.operators) {
-      const sides = heir.node.type === 'interval join' ? [0, 1] : [];
+      const declared = declaredState(heir.node, this.resolve);
+      const sides = declared.customs.filter((custom) => custom instanceof JoinBuffer);
       this.operators.set(heir.saved.id, {
         heir,
-        rows: new RowMover(transfer, heir, out),
+        rows: new RowMover(transfer, heir, declared, out),
         sides: sides.map((side) => new JoinMover(transfer, heir, side, this.resolve, out)),
       });
     }
@@ -77,7 +80,7 @@ class Distributor {
   private moveEntry([, owner, table, key, value]: Extract<Item, { 0: 'entry' }>): void {
     const movers = this.operators.get(owner);
     if (movers === undefined) return;
-    const mover = holdsRows(table) ? movers.rows : movers.sides.find((_, side) => table.startsWith(JOIN_SIDES[side]));
+    const mover = holdsRows(table) ? movers.rows : movers.sides.find((side) => side.moves(table));
     if (mover === undefined) throw new TidemarkError(`Its table '${table}' is of an unknown kind. Upgrade Tidemark.`);
     mover.move(this.task, table, key, value);
   }

@@ -4,6 +4,7 @@ import type { OperatorNode } from '../plan/graph';
 import { type KeyId, indexHash } from '../serde/keys';
 import type { ByteFormat } from '../serde/serde';
 import { FormatTable } from '../state/format-table';
+import type { JoinBuffer } from '../state/join-buffer';
 import { FLAGS_AT, entryTime, locateValue, writeEntry } from '../state/join-entry';
 import { JoinSegment } from '../state/join-segment';
 import { segmentKey } from '../state/segment-log';
@@ -13,8 +14,6 @@ import { keyReader } from '../task/operator-port';
 import { type Transfer, savedTimes } from './checkpoints';
 import type { JobWriter } from './job-writer';
 import type { Heir } from './succession';
-
-export const JOIN_SIDES = ['left', 'right'] as const;
 
 const SEGMENT_BYTES = 256 * 1024;
 
@@ -26,7 +25,7 @@ interface NewBuffer {
 
 /** Takes the entries of one side of an interval join to their new tasks, in new segments. */
 export class JoinMover {
-  private readonly table: string;
+  private readonly tables: JoinBuffer['tables'];
   private readonly keyOf: (value: unknown) => KeyId;
   private readonly placement: KeyPlacement;
   private readonly buffers: readonly NewBuffer[];
@@ -38,29 +37,32 @@ export class JoinMover {
   constructor(
     { job, outline }: Transfer,
     private readonly heir: Heir<OperatorNode>,
-    side: number,
+    { tables, settings }: JoinBuffer,
     private readonly resolve: FormatResolver,
     private readonly out: JobWriter,
   ) {
     const { node, stage } = heir;
-    const keep = Math.max(side === 0 ? Number(node.parameters.upper) : -Number(node.parameters.lower), 0);
-    this.table = JOIN_SIDES[side];
-    this.keyOf = keyReader(node.inputs[side].routing);
+    this.tables = tables;
+    this.keyOf = keyReader(node.inputs[settings.input].routing);
     this.placement = keyPlacement(job, stage, node);
-    this.expiredUpTo = savedTimes(outline, heir).map(({ firedUpTo }) => firedUpTo - keep - 1);
+    this.expiredUpTo = savedTimes(outline, heir).map(({ firedUpTo }) => settings.expiryAt(firedUpTo));
     this.buffers = Array.from({ length: stage.tasks }, () => ({
       segment: new ByteWriter(),
-      formats: new FormatTable(`${this.table}-formats`, [], resolve),
+      formats: new FormatTable(tables.formats, [], resolve),
       sequence: 0,
     }));
+  }
+
+  moves(table: string): boolean {
+    return Object.values(this.tables).includes(table);
   }
 
   /** A task's formats and flags come before its segments. */
   move(from: number, table: string, key: Buffer, value: Buffer): void {
     if (from !== this.saved.task) this.saved = { task: from, formats: [], flags: new Map() };
     const { formats, flags } = this.saved;
-    if (table === `${this.table}-formats`) formats[new ByteReader(key).varuint()] = this.resolve(value.toString());
-    else if (table === `${this.table}-matched`) flags.set(key.toString('hex'), value);
+    if (table === this.tables.formats) formats[new ByteReader(key).varuint()] = this.resolve(value.toString());
+    else if (table === this.tables.matched) flags.set(key.toString('hex'), value);
     else this.moveSegment(value, flags.get(key.toString('hex')));
   }
 
@@ -92,7 +94,7 @@ export class JoinMover {
     const buffer = this.buffers[task];
     if (buffer.segment.length === 0) return;
     const changelog = this.out.changelog(this.heir.stage, task);
-    changelog.selectTable(this.heir.member.id, this.table);
+    changelog.selectTable(this.heir.member.id, this.tables.segments);
     changelog.beginKey().bytes(segmentKey(buffer.sequence++));
     changelog.beginValue().bytes(buffer.segment.written());
     changelog.put();

@@ -1,23 +1,25 @@
 import { ByteReader } from '../basics/byte-reader';
 import { ByteWriter } from '../basics/byte-writer';
 import { TidemarkError } from '../basics/errors';
+import type { OperatorCheckpoint } from '../operators/operator';
 import { type OperatorNode, ancestry } from '../plan/graph';
 import { keyId, keyOf, readKeyId, writeKeyId } from '../serde/keys';
-import { readValue, writeValue } from '../serde/value-codec';
+import type { OperatorStore } from '../state/operator-store';
 import { readRowHead } from '../state/row';
+import { rowCodec } from '../state/row-codec';
+import type { TableSpec } from '../state/table-spec';
 import { type KeyPlacement, homeOf, keyPlacement } from '../task/key-placement';
-import { type Transfer, claimedTime } from './checkpoints';
+import { type Transfer, claimedTime, savedTimes } from './checkpoints';
 import type { JobWriter } from './job-writer';
 import type { Heir } from './succession';
 
-/** These are filed under a pane's id, which is its key and a number. */
-const BY_PANE = /^.(contents$|window\/|trigger\/)/;
-const UNFINISHED = '2unfinished';
-
-/** Takes one operator's rows to their new tasks. */
+/** Takes one operator's rows to their new tasks, as the scopes of its tables say. */
 export class RowMover {
   private readonly tasks: readonly number[];
   private readonly placement: KeyPlacement;
+  /** The operator's checkpoints, by saved task and by new task. */
+  private readonly saved: readonly OperatorCheckpoint[];
+  private readonly claimed: readonly OperatorCheckpoint[];
   private readonly dealt = new Map<string, number>();
   /**
    * Rows of different tasks may have the same order, by which a store indexes them, so each gets a new one. It starts
@@ -28,8 +30,11 @@ export class RowMover {
   constructor(
     private readonly transfer: Transfer,
     private readonly heir: Heir<OperatorNode>,
+    private readonly declared: OperatorStore,
     private readonly out: JobWriter,
   ) {
+    this.saved = savedTimes(transfer.outline, heir);
+    this.claimed = Array.from({ length: heir.stage.tasks }, (_, task) => claimedTime(transfer, heir, task));
     this.tasks = Array.from({ length: heir.stage.tasks }, (_, task) => task);
     this.placement = keyPlacement(transfer.job, heir.stage, heir.node);
     this.nextOrder = transfer.outline.nextOrders.get(heir.saved.id) ?? 0;
@@ -37,33 +42,43 @@ export class RowMover {
 
   /** A task's rows come oldest first. */
   move(from: number, table: string, key: Buffer, value: Buffer): void {
-    const { tasks, heir } = this;
+    const spec = this.declared.specOf(table);
+    if (spec === undefined) throw new TidemarkError(`Its table '${table}' is of an unknown kind. Upgrade Tidemark.`);
     const order = this.nextOrder++;
-    if (table.startsWith('task/union-list:', 1)) {
-      for (const task of tasks) this.put(task, table, listKey(order), order, value);
-    } else if (table.startsWith('task/', 1)) {
-      const turn = this.dealt.get(table) ?? 0;
-      this.dealt.set(table, turn + 1);
-      this.put(heir.stays ? from : turn % tasks.length, table, listKey(order), order, value);
-    } else if (table.startsWith('broadcast/', 1)) {
-      for (const task of tasks) if (task % heir.savedStage.tasks === from) this.put(task, table, key, order, value);
-    } else if (table === UNFINISHED) {
-      this.put(from % tasks.length, table, listKey(order), order, heir.stays ? value : this.heldBack(value));
-    } else {
-      const id = readKeyId(new ByteReader(key));
-      const owner = BY_PANE.test(table) ? keyId((keyOf(id) as unknown[])[0]) : id;
-      this.put(homeOf(owner, this.placement), table, key, order, value);
+    const isList = spec.scope === 'task' || spec.scope === 'union' || spec.scope === 'in-flight';
+    for (const task of this.homesOf(spec, from, key))
+      this.put(from, task, table, isList ? listKey(order) : key, order, this.moved(spec, task, value));
+  }
+
+  private homesOf({ name, scope }: TableSpec<unknown>, from: number, key: Buffer): readonly number[] {
+    const { tasks, heir } = this;
+    switch (scope) {
+      case 'key':
+      case 'window': {
+        const id = readKeyId(new ByteReader(key));
+        return [homeOf(scope === 'key' ? id : keyId((keyOf(id) as unknown[])[0]), this.placement)];
+      }
+      case 'task': {
+        const turn = this.dealt.get(name) ?? 0;
+        this.dealt.set(name, turn + 1);
+        return [heir.stays ? from : turn % tasks.length];
+      }
+      case 'union':
+        return tasks;
+      case 'broadcast':
+        return tasks.filter((task) => task % heir.savedStage.tasks === from);
+      case 'in-flight':
+        if (!heir.stays) this.refuseMisplacedResults();
+        return [from % tasks.length];
     }
   }
 
-  /** An unfinished call holds the watermark where it was, which among other tasks' calls must be the lowest of all. */
-  private heldBack(row: Buffer): Buffer {
-    this.refuseMisplacedResults();
+  private moved({ onMove, codec = rowCodec() }: TableSpec<unknown>, task: number, row: Buffer): Buffer {
+    if (onMove === undefined || this.heir.stays) return row;
     const { valueStart } = readRowHead(row);
-    const [timestamp, , input] = readValue(row, valueStart, row.length) as unknown[];
     const out = new ByteWriter();
     out.bytes(row, 0, valueStart);
-    writeValue([timestamp, claimedTime(this.transfer, this.heir, 0).outputWatermark, input], out);
+    codec.write(onMove(codec.read(row.subarray(valueStart)), this.claimed[task].outputWatermark), out);
     return out.written();
   }
 
@@ -81,7 +96,7 @@ export class RowMover {
     );
   }
 
-  private put(task: number, table: string, key: Buffer, order: number, row: Buffer): void {
+  private put(from: number, task: number, table: string, key: Buffer, order: number, row: Buffer): void {
     const changelog = this.out.changelog(this.heir.stage, task);
     const reader = new ByteReader(row);
     const dueKinds = reader.varuint() % 8;
@@ -89,6 +104,9 @@ export class RowMover {
     changelog.beginKey().bytes(key);
     const value = changelog.beginValue();
     value.varuint(order * 8 + dueKinds);
+    // Tasks that first ran under different times to live store their rows' expiry with different offsets.
+    const [before, now] = [this.saved[from].ttls?.[table], this.claimed[task].ttls?.[table]];
+    if (dueKinds & 1 && before && now) value.float64(reader.float64() - before[0] + now[0]);
     value.bytes(row, reader.position);
     changelog.put();
   }

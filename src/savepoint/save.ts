@@ -3,7 +3,8 @@ import type { Log, TopicPartition } from '../log/log';
 import { readRange } from '../log/read-range';
 import { type Manifest, encodeManifest } from '../plan/manifest';
 import { changelogTopic, manifestTopic, progressTopic } from '../plan/topic-names';
-import { type ChangelogEntry, ChangelogReader, checkedRecord } from '../state/changelog-format';
+import { type ChangelogEntry, checkedRecord } from '../state/changelog-format';
+import { ChangelogReader, type RestoredTable } from '../state/changelog-reader';
 import { holdsRows, readRowHead } from '../state/row';
 import { type Checkpoint, type RestoredState, restoredState } from '../task/checkpoint';
 import { progressKey } from '../task/progress';
@@ -74,8 +75,8 @@ async function* itemsOf(log: Log, job: string, manifest: Manifest): AsyncGenerat
     const topic = changelogTopic(job, id);
     const checkpoints: (Checkpoint | undefined)[] = [];
     for (let partition = 0; partition < tasks; partition++) {
-      const { checkpoint, entries } = await readChangelog(log, { topic, partition });
-      if (checkpoint === undefined && (entries.size > 0 || started.has(progressKey(id, partition)))) {
+      const { checkpoint, tables } = await readChangelog(log, { topic, partition });
+      if (checkpoint === undefined && (tables.size > 0 || started.has(progressKey(id, partition)))) {
         throw new TidemarkError(
           `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ${START_AFRESH}`,
         );
@@ -83,7 +84,7 @@ async function* itemsOf(log: Log, job: string, manifest: Manifest): AsyncGenerat
       checkpoints.push(checkpoint);
       yield ['task', id, partition, checkpoint];
       for (const member of members)
-        for (const { owner, table, key, value } of inFileOrder(entries.get(member.id) ?? []))
+        for (const { owner, table, key, value } of inFileOrder(tables.get(member.id) ?? []))
           yield ['entry', owner, table, key, value];
     }
     for (const { topic, partitions, from } of shuffles) {
@@ -117,21 +118,20 @@ async function readChangelog(log: Log, place: TopicPartition): Promise<RestoredS
         reader.add(key, value);
       }
     }
-    const work = restoredState({ entries: reader.entries(), pieceCounts: reader.pieceCounts });
-    for (;;) {
-      const step = work.next();
-      if (step.done) return step.value;
-    }
+    // Read here, where a damaged entry is explained.
+    const tables = reader.tables().map((table) => ({ ...table, entries: [...table.entries] }));
+    return restoredState({ tables, pieceCounts: reader.pieceCounts });
   } catch (error) {
     throw damagedChangelog(place, error);
   }
 }
 
-/** Rows oldest first. A join's formats and flags come before the segments that they describe. */
-function inFileOrder(entries: readonly ChangelogEntry[]): ChangelogEntry[] {
+/** Rows oldest first. Other state comes before them, longest name first, which puts side tables before their main one. */
+function inFileOrder(tables: readonly RestoredTable[]): ChangelogEntry[] {
   const rankOf = ({ table, value }: ChangelogEntry): number =>
-    holdsRows(table) ? readRowHead(value).order : -Number(table.includes('-'));
-  return entries
+    holdsRows(table) ? readRowHead(value).order : -table.length;
+  return tables
+    .flatMap(({ entries }) => [...entries])
     .map((entry) => ({ entry, rank: rankOf(entry) }))
     .sort((a, b) => a.rank - b.rank || a.entry.key.compare(b.entry.key))
     .map(({ entry }) => entry);

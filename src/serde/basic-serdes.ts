@@ -7,6 +7,7 @@ import { likelyCause } from './foreign-bytes';
 import { copyBytes, describe } from './objects';
 import type { ByteFormat, Serde } from './serde';
 import { isWellFormed, LONE_SURROGATE_ADVICE, readUtf8 } from './text';
+import { refusePromiseIn } from './walk-value';
 
 export const stringFormat: ByteFormat<string> = {
   description: 'string',
@@ -53,7 +54,9 @@ function writeJson(value: unknown, out: ByteWriter): void {
       : messageOf(error).split('\n')[0];
     throw new TidemarkError(`json() cannot write ${show(value)}: ${reason}.`, { cause: error });
   }
-  if (text === undefined || (text === '{}' && types.isPromise(value))) {
+  // JSON writes a promise as an empty object.
+  if (text?.includes('{}')) refusePromiseIn(value);
+  if (text === undefined) {
     const advice = value === undefined ? ' Is a return missing? For a tombstone, give null.' : '';
     throw new TidemarkError(`json() cannot write ${describe(value)}: JSON has no such value.${advice}`);
   }

@@ -5,18 +5,40 @@ const MAX_UNTRACKED_DEPTH = 64;
 
 class TooDeep extends Error {}
 
-/** A deep copy. Class instances and functions inside it are shared with the original, not copied. */
-export function copyValue<T>(value: T): T {
+/** What `copyPlain` gives for a value that holds a class instance. */
+export const NOT_PLAIN = Symbol('not plain');
+
+type InstanceCopier = (instance: object) => unknown;
+
+let hasMetInstance = false;
+
+const noteInstance: InstanceCopier = (instance) => ((hasMetInstance = true), instance);
+const shareInstance: InstanceCopier = (instance) => instance;
+
+/** A deep copy. Class instances and functions inside it are shared with the original, unless `instances` copies them. */
+export function copyValue<T>(value: T, instances = shareInstance): T {
   if (typeof value !== 'object' || value === null) return value;
   try {
-    return copy(value, 0, undefined) as T;
+    return copy(value, 0, undefined, instances) as T;
   } catch (error) {
     if (!(error instanceof TooDeep)) throw error;
-    return copy(value, 0, new Map()) as T;
+    return copy(value, 0, new Map(), instances) as T;
   }
 }
 
-function copy(value: unknown, depth: number, copies: Map<object, object> | undefined): unknown {
+/** A deep copy that shares no object with `value`, or `NOT_PLAIN`. */
+export function copyPlain(value: unknown): unknown {
+  hasMetInstance = false;
+  const copied = copyValue(value, noteInstance);
+  return hasMetInstance ? NOT_PLAIN : copied;
+}
+
+function copy(
+  value: unknown,
+  depth: number,
+  copies: Map<object, object> | undefined,
+  instances: InstanceCopier,
+): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (copies === undefined && depth === MAX_UNTRACKED_DEPTH) throw new TooDeep();
   if (copies?.has(value)) return copies.get(value);
@@ -27,7 +49,7 @@ function copy(value: unknown, depth: number, copies: Map<object, object> | undef
       copies?.set(value, object);
       for (const name in object) {
         const item = object[name];
-        if (typeof item === 'object' && item !== null) object[name] = copy(item, depth + 1, copies);
+        if (typeof item === 'object' && item !== null) object[name] = copy(item, depth + 1, copies, instances);
       }
       return object;
     }
@@ -35,7 +57,7 @@ function copy(value: unknown, depth: number, copies: Map<object, object> | undef
       const items = (value as unknown[]).slice();
       copies?.set(value, items);
       for (let index = 0; index < items.length; index++) {
-        if (typeof items[index] === 'object') items[index] = copy(items[index], depth + 1, copies);
+        if (typeof items[index] === 'object') items[index] = copy(items[index], depth + 1, copies, instances);
       }
       return items;
     }
@@ -43,13 +65,13 @@ function copy(value: unknown, depth: number, copies: Map<object, object> | undef
       const map = new Map<unknown, unknown>();
       copies?.set(value, map);
       for (const [key, item] of value as typeof map)
-        map.set(copy(key, depth + 1, copies), copy(item, depth + 1, copies));
+        map.set(copy(key, depth + 1, copies, instances), copy(item, depth + 1, copies, instances));
       return map;
     }
     case 'set': {
       const set = new Set<unknown>();
       copies?.set(value, set);
-      for (const item of value as typeof set) set.add(copy(item, depth + 1, copies));
+      for (const item of value as typeof set) set.add(copy(item, depth + 1, copies, instances));
       return set;
     }
     case 'date':
@@ -60,6 +82,6 @@ function copy(value: unknown, depth: number, copies: Map<object, object> | undef
     case 'array-buffer':
       return (value as Uint8Array | ArrayBuffer).slice(0);
     case 'other':
-      return value;
+      return instances(value);
   }
 }

@@ -58,9 +58,9 @@ export function describe(value: unknown): string {
   return name ? `an instance of ${name}` : 'an object with a prototype of its own';
 }
 
-/** Plain assignment to `__proto__` would change the prototype instead. */
-export function setProperty(target: Properties, name: string, value: unknown): void {
-  if (name !== '__proto__') target[name] = value;
+/** Plain assignment to `__proto__` would change the prototype instead, and on an instance it could run a setter. */
+export function setProperty(target: Properties, name: string, value: unknown, isInstance = false): void {
+  if (name !== '__proto__' && !isInstance) target[name] = value;
   else Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true });
 }
 

@@ -39,7 +39,15 @@ export interface Serde<T> {
 export interface ByteFormat<T = unknown> {
   /** Stored beside the bytes. It says all that is needed to read them, an Avro writer schema included. */
   readonly description: string;
+  /** Only for a user's serde: whether it is kept for records that the built-in encoding refuses, as a source's own is. */
+  readonly isFallback?: boolean;
   decode(buffer: Buffer, start: number, end: number): T;
+}
+
+/** A user's serde as a format. Its description only names the serde, so the job's code is needed to read it. */
+export interface SerdeFormat extends ByteFormat {
+  readonly isFallback: boolean;
+  encode(value: unknown): Buffer;
 }
 
 /** What the built-in serdes offer beyond `Serde`: the per-record path with no `Buffer` made for a record. */

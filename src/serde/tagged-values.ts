@@ -1,7 +1,9 @@
 // In a tagged tree, a scalar that msgpackr keeps exactly is itself, and all else is an array that starts with a tag.
 // msgpackr's own extensions go by `instanceof` and are global, so they fail across realms and others can change them.
 import { CorruptDataError, TidemarkError } from '../basics/errors';
+import { EncodedRecord } from './encoded-record';
 import { describe, kindOf, pathStep, setProperty, TYPED_ARRAYS, type Properties } from './objects';
+import { refusePromiseIn } from './walk-value';
 import { isWellFormed } from './text';
 
 /** The numbers are a stored format. */
@@ -19,6 +21,7 @@ const Tag = {
   utf16: 10,
   negativeZero: 11,
   hole: 12,
+  encodedRecord: 13,
 } as const;
 
 /** Anything deeper takes the tagged way, which finds cycles. */
@@ -64,10 +67,11 @@ export function toTagged(value: unknown): unknown {
     return tag(value, []);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
+    refusePromiseIn(value);
     const path = error.path.length > 200 ? `${error.path.slice(0, 200)}…` : error.path;
     throw new TidemarkError(
       `A value cannot be stored or shuffled, because ${path || 'it'} ${error.message}. Use primitives, plain objects, ` +
-        'arrays, Map, Set, Date, Buffer and typed arrays; or, for state, give its descriptor a serde.',
+        "arrays, Map, Set, Date, Buffer and typed arrays; or give the state's descriptor a serde, or the stream one with withSerde.",
     );
   }
 }
@@ -127,6 +131,7 @@ function unfinishedStep(node: unknown[]): string {
 }
 
 function tagLeaf(value: object): unknown[] {
+  if (value instanceof EncodedRecord) return [Tag.encodedRecord, value.format, value.bytes];
   switch (kindOf(value)) {
     case 'date':
       return [Tag.date, (value as Date).getTime()];
@@ -185,6 +190,9 @@ export function fromTagged(tree: unknown): unknown {
       return (node[1] as Buffer).toString('utf16le');
     case Tag.negativeZero:
       return -0;
+    case Tag.encodedRecord:
+      if (typeof node[1] !== 'string' || !Buffer.isBuffer(node[2])) throw new CorruptDataError('a record has no bytes');
+      return new EncodedRecord(node[1], node[2]);
     default:
       throw new CorruptDataError(`it has the unknown tag ${String(node[0])}`);
   }

@@ -1,7 +1,8 @@
 import type { Clock } from '../basics/clock';
 import { TidemarkError } from '../basics/errors';
 import type { Logger } from '../basics/logger';
-import type { ChangelogEntry, ChangelogRecord } from './changelog-format';
+import type { ChangelogRecord } from './changelog-format';
+import type { RestoredTable } from './changelog-reader';
 import type { ColdStore } from './cold/cold-store';
 
 /** Says which changelog a copy is of, and how much of it. */
@@ -32,9 +33,9 @@ export interface ChangelogSource {
 
 /** What a task starts from. */
 export interface StoredEntries {
-  /** With a cold store, only the checkpoint. */
-  readonly entries: Iterable<ChangelogEntry>;
-  /** Complete once `entries` has been read. */
+  /** With a cold store, only the checkpoint's. */
+  readonly tables: readonly RestoredTable[];
+  /** How many pieces each split entry has, by its changelog key. */
   readonly pieceCounts: Map<string, number>;
   readonly cold?: ColdStore;
 }

@@ -1,6 +1,7 @@
 import { type Duration, positiveMillis } from '../basics/duration';
 import { checkName, checkOptions } from '../basics/user-function';
 import type { Serde } from '../serde/serde';
+import { noteTtl } from './declared-ttls';
 import { type Fold, aggregatorFold, reducerFold } from './fold';
 import { checkSerde } from './row-codec';
 import type { AggregatingState, Aggregator, ListState, MapState, ReducingState, ValueState } from './state-types';
@@ -51,6 +52,7 @@ function describe<State, Kind extends StateKind>(
   checkOptions(options, `State '${name}'`, ['ttl', 'serde']);
   checkSerde(options.serde, `state '${name}'`);
   const ttl = options.ttl === undefined ? Infinity : positiveMillis(options.ttl, `The ttl of state '${name}'`);
+  noteTtl(kind, name, ttl);
   return Object.freeze({ kind, name, ttl, serde: options.serde ?? fold?.serde, fold });
 }
 

@@ -30,14 +30,12 @@ export class FlatTable<V> extends Table<V> {
     this.rows.delete(row.id);
   }
 
-  protected linked(id: KeyId): Row<V>[] {
+  linked(id: KeyId): Row<V>[] {
     const row = this.rows.get(id);
     return row === undefined ? [] : [row];
   }
 
-  protected hasLinked(id: KeyId): boolean {
-    return this.rows.has(id);
-  }
+  protected sortRows(): void {}
 
   protected linkedIds(): Iterable<KeyId> {
     return this.rows.keys();

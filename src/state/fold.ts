@@ -5,14 +5,32 @@ import { copyValue } from '../serde/value-codec';
 import { checkSerde } from './row-codec';
 import type { Aggregator } from './state-types';
 
-/** A reduce function and an aggregator under one face. No accumulator that it gives is a record itself. */
+/** A reduce function and an aggregator behind one interface. It copies nothing until `isolate` has wrapped it. */
 export interface Fold {
   start(value: unknown): unknown;
   add(accumulator: unknown, value: unknown): unknown;
   result(accumulator: unknown): unknown;
   readonly merge: ((a: unknown, b: unknown) => unknown) | undefined;
+  /** Takes the oldest value out of an accumulator. */
+  readonly retract: ((accumulator: unknown, value: unknown) => unknown) | undefined;
+  /** What `start` and `add` do to a value before the user's function gets it. */
+  readonly copyInput: (value: unknown) => unknown;
   readonly serde: Serde<unknown> | undefined;
+  /** Whether its accumulator has the type of its values, as in a reduce. */
+  readonly holdsRecords: boolean;
+  /** Set for Tidemark's own aggregators, which change no value and share no object that could change. */
+  readonly isTrusted: boolean;
 }
+
+const trustedAggregators = new WeakSet<object>();
+
+/** Marks one of Tidemark's own aggregators, which then runs with no protective copies. */
+export function trusted<A extends object>(aggregator: A): A {
+  trustedAggregators.add(aggregator);
+  return aggregator;
+}
+
+const same = (value: unknown): unknown => value;
 
 function returned<T>(accumulator: T, what: string): T {
   if (accumulator === undefined) {
@@ -27,14 +45,15 @@ export function reducerFold<T>(reduce: (a: T, b: T) => T): Fold {
   const what = 'The reduce function';
   checkFunction(reduce, what);
   return {
-    start: copyValue,
-    add(accumulator, value) {
-      const next = returned(reduce(accumulator as T, value as T), what);
-      return next === value ? copyValue(next) : next;
-    },
-    result: (accumulator) => accumulator,
+    start: same,
+    add: (accumulator, value) => returned(reduce(accumulator as T, value as T), what),
+    result: same,
     merge: (a, b) => returned(reduce(a as T, b as T), what),
+    retract: undefined,
+    copyInput: same,
     serde: undefined,
+    holdsRecords: true,
+    isTrusted: false,
   };
 }
 
@@ -45,18 +64,32 @@ export function aggregatorFold<In, Acc, Out>(aggregator: Aggregator<In, Acc, Out
     const next: unknown = aggregator.add(value as In, accumulator as Acc);
     // An accumulator that starts as undefined, such as "the first match", may stay so.
     if (accumulator !== undefined) returned(next, "The aggregator's add");
-    return next === value ? copyValue(next) : synchronous(next);
+    return synchronous(next);
   };
   const merge = (a: unknown, b: unknown): unknown => {
     const merged = aggregator.merge!(a as Acc, b as Acc);
     return a === undefined || b === undefined ? synchronous(merged) : returned(merged, "The aggregator's merge");
   };
+  const retract = (accumulator: unknown, value: unknown): unknown => {
+    const next = synchronous(aggregator.retract!(value as In, accumulator as Acc));
+    // An accumulator that starts as undefined may come back to that.
+    return next === undefined && aggregator.createAccumulator() === undefined
+      ? next
+      : returned(next, "The aggregator's retract");
+  };
+  const isTrusted = trustedAggregators.has(aggregator);
+  // createAccumulator may give a constant, or an object with parts of one.
+  const own = isTrusted ? same : copyValue;
   return {
-    start: (value) => add(synchronous(aggregator.createAccumulator()), value),
+    start: (value) => add(own(synchronous(aggregator.createAccumulator())), value),
     add,
     result: (accumulator) => synchronous(aggregator.getResult(accumulator as Acc)),
     merge: aggregator.merge && merge,
+    retract: typeof aggregator.retract === 'function' ? retract : undefined,
+    copyInput: same,
     serde: aggregator.serde,
+    holdsRecords: false,
+    isTrusted,
   };
 }
 

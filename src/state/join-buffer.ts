@@ -9,7 +9,7 @@ import type { JoinSegment } from './join-segment';
 import type { CustomState, OperatorStore } from './operator-store';
 import { SegmentLog } from './segment-log';
 import type { FormatResolver, StoredValue } from './stored-value';
-import { UnmatchedQueue } from './unmatched-queue';
+import { type UnmatchedEntry, UnmatchedQueue } from './unmatched-queue';
 
 /** How much a restore from disk gathers before it moves it out of memory again. */
 const RESTORED_RUN_BYTES = 8 << 20;
@@ -19,8 +19,12 @@ export interface JoinBufferSettings {
   /** A probe covers at most this many ms. */
   readonly span: number;
   readonly resolve: FormatResolver;
-  /** As it stood at the checkpoint. */
-  readonly expiredUpTo: number;
+  /** Which of the operator's inputs it holds. */
+  readonly input: number;
+  /** The time up to which entries have expired, once the operator has got to `watermark`. */
+  readonly expiryAt: (watermark: number) => number;
+  /** Where the operator had got to at the checkpoint. */
+  readonly watermark: number;
   /** Whether `takeUnmatched` is going to be used. */
   readonly outer: boolean;
 }
@@ -35,7 +39,14 @@ export class JoinBuffer implements CustomState, CacheUser {
   /** The ids that the latest `probe` found, in the first places. */
   found: readonly number[] = [];
   readonly unmatched: UnmatchedQueue | undefined;
+  /** Rises whenever ids may have changed with no entry added. */
+  epoch = 0;
+  pendingBytes = 0;
+  /** The stored names of its segments, of their matched flags and of their formats. */
+  readonly tables: { readonly segments: string; readonly matched: string; readonly formats: string };
   private readonly span: number;
+  /** What `takeUnmatched` has given since expiry last moved. */
+  private taken: UnmatchedEntry[] = [];
   private index: JoinIndex;
   private readonly log: SegmentLog;
   private readonly formats: FormatTable;
@@ -48,13 +59,16 @@ export class JoinBuffer implements CustomState, CacheUser {
   constructor(
     private readonly store: OperatorStore,
     name: string,
-    { span, resolve, expiredUpTo, outer }: JoinBufferSettings,
+    readonly settings: JoinBufferSettings,
   ) {
+    const { span, resolve, outer } = settings;
+    const expiredUpTo = settings.expiryAt(settings.watermark);
+    const tables = (this.tables = { segments: name, matched: `${name}-matched`, formats: `${name}-formats` });
     this.span = span;
     this.expiredUpTo = expiredUpTo;
-    this.log = new SegmentLog(store, name);
+    this.log = new SegmentLog(store, name, tables.matched);
     this.unmatched = outer ? new UnmatchedQueue(this.log, expiredUpTo) : undefined;
-    this.formats = new FormatTable(`${name}-formats`, [...store.claim(`${name}-formats`)], resolve);
+    this.formats = new FormatTable(tables.formats, [...store.claim(tables.formats)], resolve);
     this.index = new JoinIndex(span);
     store.attach(this);
   }
@@ -92,6 +106,8 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.turnover++;
     const segment = this.log.forAppend(this.index.upcomingId);
     const at = segment.append(time, hash, flags, this.formats.numberOf(value.format!), value);
+    this.pendingBytes += value.end - value.start;
+    this.store.host.turn.wrote(value.end - value.start);
     this.index.add(hash, time, segment, at);
     this.unmatched?.appended(segment, at);
   }
@@ -123,15 +139,30 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.log.noteMatch(segment);
   }
 
-  /** The next entry that has expired with no partner. All must be taken before anything else is done. */
-  takeUnmatched(): { readonly time: number; readonly value: unknown } | undefined {
-    const entry = this.unmatched?.takeDue(this.expiredUpTo);
-    return (
-      entry && { time: entryTime(entry.segment.bytes, entry.at), value: this.decode(entry.segment.bytes, entry.at) }
-    );
+  /** The next entry with no partner that expires by `watermark`. Follow with `expireAt`, or with `markTaken`. */
+  takeUnmatched(watermark: number): { readonly time: number; readonly value: unknown } | undefined {
+    const entry = this.unmatched?.takeDue(this.settings.expiryAt(watermark));
+    if (entry === undefined) return undefined;
+    this.taken.push(entry);
+    return { time: entryTime(entry.segment.bytes, entry.at), value: this.decode(entry.segment.bytes, entry.at) };
+  }
+
+  /** For a turn that ends before all unmatched entries of one time are taken: a restart then skips those that were. */
+  markTaken(): void {
+    for (const { segment, at, index } of this.taken.splice(0)) {
+      segment.markMatched(at, index);
+      this.log.noteMatch(segment);
+    }
+  }
+
+  expireAt(watermark: number): void {
+    this.expiredUpTo = this.settings.expiryAt(watermark);
+    if (this.taken.length > 0) this.taken = [];
   }
 
   flush(out: ChangelogWriter): void {
+    this.epoch++;
+    this.pendingBytes = 0;
     this.log.seal();
     this.dropExpired();
     if (this.shrinkMostlyDead() || this.index.isOversized) this.reindex();
@@ -216,6 +247,7 @@ export class JoinBuffer implements CustomState, CacheUser {
   }
 
   private reindex(): void {
+    this.epoch++;
     for (const steps = this.indexing(); !steps.next().done;);
   }
 

@@ -1,10 +1,12 @@
+import { ByteReader } from '../basics/byte-reader';
 import { TidemarkError, messageOf } from '../basics/errors';
-import { type KeyId, keyOf } from '../serde/keys';
+import { type KeyId, keyOf, readKeyId } from '../serde/keys';
 import type { StateDescriptor } from './descriptors';
 import type { OperatorStore } from './operator-store';
+import { DUE_KINDS, readRowHead } from './row';
 import { rowCodec } from './row-codec';
 import type { AggregatingState, ListState, MapState, ValueState } from './state-types';
-import type { RowCopy } from './table';
+import type { Table } from './table';
 
 /** What a query gives for each kind of state. */
 export type QueryResult<State> =
@@ -28,12 +30,38 @@ export interface StateQuery {
   readonly id: KeyId;
 }
 
+/** A row's value as bytes, which share nothing with the table. */
+export interface RowCopy {
+  readonly subId: KeyId | undefined;
+  readonly bytes: Buffer;
+}
+
+/** An id's rows that are alive at `now`, oldest first. It changes nothing, and brings nothing into memory. */
+function copyRows(table: Table<unknown>, id: KeyId, now: number): RowCopy[] {
+  const deadUpTo = table.expiry.deadUpTo(now);
+  const onDisk = table
+    .notLinked(id, table.residency?.unloaded(id) ?? [])
+    .map(({ key, value }) => ({ key, value, ...readRowHead(value) }))
+    .filter(({ dueTimes }) => (dueTimes[DUE_KINDS.indexOf('expiry')] ?? Infinity) > deadUpTo)
+    .sort((a, b) => a.order - b.order)
+    .map(({ key, value, valueStart }) => {
+      const ids = new ByteReader(key);
+      readKeyId(ids);
+      return { subId: ids.done ? undefined : readKeyId(ids), bytes: Buffer.from(value.subarray(valueStart)) };
+    });
+  const inMemory = table
+    .linked(id)
+    .filter(({ expiry }) => (expiry?.time ?? Infinity) > deadUpTo)
+    .map((row) => ({ subId: row.subId, bytes: table.encoding.bytesOf(row) }));
+  return [...onDisk, ...inMemory];
+}
+
 /** Opens no table, so a state that the task has not used yet reads as empty. */
 export function snapshotOf(store: OperatorStore, { operator, kind, state, id }: StateQuery, now: number): RowCopy[] {
   const tables = new Map(store.tablesUnder('key/'));
   const table = tables.get(`${kind}:${state}`);
   const usedAs = KEYED_KINDS.find((other) => (tables.get(`${other}:${state}`)?.size ?? 0) > 0);
-  if (usedAs === undefined || usedAs === kind) return table?.copyRows(id, now) ?? [];
+  if (usedAs === undefined || usedAs === kind) return table ? copyRows(table, id, now) : [];
   throw new TidemarkError(
     `State '${state}' of operator '${operator}' is ${usedAs} state, but the query asks for ${kind} state. Pass the descriptor that the operator uses.`,
   );

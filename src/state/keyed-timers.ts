@@ -1,9 +1,10 @@
 import type { KeyId } from '../serde/keys';
 import type { TimeDomain } from '../time/timer-service';
-import { FinalRoundGuard, type FiringBudget } from './firing-budget';
+import { FinalRoundGuard } from './final-round-guard';
 import type { NestedTable } from './nested-table';
 import type { OperatorStore } from './operator-store';
 import type { Schedule } from './schedule';
+import type { Turn } from './turn';
 
 /** The timers of one time domain, at most one for each key and time, each an entry of the changelog. */
 export class KeyedTimers {
@@ -13,16 +14,12 @@ export class KeyedTimers {
 
   constructor(store: OperatorStore, name: string, domain: TimeDomain) {
     // The row's key and head say it all.
-    this.table = store.nested<undefined>(name).configure({ write: () => {}, read: () => undefined });
+    this.table = store.nested({ name, scope: 'key', codec: { write: () => {}, read: () => undefined } });
     this.schedule = this.table.schedules[domain];
   }
 
   get size(): number {
     return this.schedule.count;
-  }
-
-  get nextTime(): number | undefined {
-    return this.schedule.nextTime;
   }
 
   register(key: KeyId, time: number): void {
@@ -35,8 +32,8 @@ export class KeyedTimers {
   }
 
   /** In order of time, timers that `fire` registers included. */
-  fireDue(limit: number, budget: FiringBudget, fire: (key: KeyId, time: number) => void): void {
-    for (let row; !budget.isSpent && (row = this.schedule.firstDue(limit)) !== undefined; budget.spend()) {
+  fireDue(limit: number, turn: Turn, fire: (key: KeyId, time: number) => void): void {
+    for (let row; !turn.isOver && (row = this.schedule.firstDue(limit)) !== undefined; turn.step()) {
       this.guard.check(limit, this.size);
       this.table.remove(row);
       fire(row.id, row.subId as number);

@@ -1,17 +1,16 @@
 import type { KeyId } from '../serde/keys';
+import type { LiveValues } from './live-values';
 import type { NestedTable } from './nested-table';
+import type { Row } from './row';
 import type { StateScope } from './state-scope';
 import type { ListState } from './state-types';
-import type { Row } from './row';
 
 export function listStateOn(table: NestedTable<unknown>, scope: StateScope): ListState<unknown> {
+  const { live } = scope;
   return {
-    add: (value) => void table.append(scope.currentId(), scope.own(value)),
-    get: () => table.rowsOf(scope.currentId()).map((row) => table.inspect(row)),
-    update(values) {
-      const items = Array.from(values, (value) => scope.own(value));
-      replaceItems(table, scope.currentId(), items);
-    },
+    add: (value) => live.insert(table, scope.currentId(), table.nextSubId, value),
+    get: () => table.rowsOf(scope.currentId()).map((row) => live.read(table, row)),
+    update: (values) => replaceItems(table, live, scope.currentId(), Array.from(values)),
     clear: () => table.delete(scope.currentId()),
   };
 }
@@ -20,23 +19,29 @@ export function listStateOn(table: NestedTable<unknown>, scope: StateScope): Lis
  * Changes as few rows as it can, so that editing one item of a long list logs that item alone. It pairs old rows with
  * new items either by place, which suits a replaced item, or by skipping rows, which suits removed ones.
  */
-function replaceItems(table: NestedTable<unknown>, id: KeyId, items: readonly unknown[]): void {
+function replaceItems(table: NestedTable<unknown>, live: LiveValues, id: KeyId, items: readonly unknown[]): void {
   const rows = table.rowsOf(id);
   const holds = (row: Row<unknown>, index: number): boolean =>
-    index < items.length && Object.is(table.peek(row), items[index]);
+    index < items.length && Object.is(live.current(table, row), items[index]);
   const keptByPlace = rows.filter(holds).length;
   let keptBySkipping = 0;
   for (const row of rows) if (holds(row, keptBySkipping)) keptBySkipping++;
 
   const bySkipping =
     rows.length + items.length - 2 * keptBySkipping <= Math.max(rows.length, items.length) - keptByPlace;
+  const rewrites: [Row<unknown>, unknown][] = [];
   let placed = 0;
   for (const row of rows) {
     if (holds(row, placed)) {
-      if (table.expires) table.touch(row);
+      if (table.expiry.isOn) table.touch(row);
       placed++;
-    } else if (bySkipping || placed >= items.length) table.remove(row);
-    else table.write(row, items[placed++]);
+      continue;
+    }
+    // All are released before any is written, so that an item which only moves stays live.
+    live.release(row);
+    if (bySkipping || placed >= items.length) table.remove(row);
+    else rewrites.push([row, items[placed++]]);
   }
-  for (; placed < items.length; placed++) table.append(id, items[placed]);
+  for (const [row, item] of rewrites) live.write(table, row, item);
+  for (; placed < items.length; placed++) live.insert(table, id, table.nextSubId, items[placed]);
 }

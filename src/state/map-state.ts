@@ -7,18 +7,13 @@ import type { Row } from './row';
 
 export function mapStateOn(table: NestedTable<unknown>, scope: StateScope): MapState<unknown, unknown> {
   return {
-    ...readers(
-      table,
-      scope,
-      (row) => table.borrow(row),
-      (row) => table.inspect(row),
-    ),
+    ...readers(table, scope, (row) => scope.live.read(table, row)),
     set(key, value) {
       const id = scope.currentId();
       const subId = keyId(key);
       const row = table.find(id, subId);
-      if (row === undefined) table.set(id, subId, scope.own(value));
-      else table.write(row, value === row.value ? value : scope.own(value));
+      if (row === undefined) scope.live.insert(table, id, subId, value);
+      else scope.live.write(table, row, value);
     },
     delete(key) {
       const row = table.find(scope.currentId(), keyId(key));
@@ -28,7 +23,7 @@ export function mapStateOn(table: NestedTable<unknown>, scope: StateScope): MapS
   };
 }
 
-/** Where it is not writable, reads leave no mark, so that looking at it for every record logs nothing. */
+/** A map that only the broadcast side may change, by its methods or in place. */
 export function broadcastMapStateOn(
   table: NestedTable<unknown>,
   scope: StateScope,
@@ -43,12 +38,7 @@ export function broadcastMapStateOn(
     );
   };
   return {
-    ...readers(
-      table,
-      scope,
-      (row) => (isWritable() ? table.borrow(row) : table.peek(row)),
-      (row) => (isWritable() ? table.inspect(row) : table.peek(row)),
-    ),
+    ...readers(table, scope, (row) => scope.live.read(table, row, isWritable() ? 'read' : 'read-only')),
     set: (key, value) => writable().set(key, value),
     delete: (key) => writable().delete(key),
     clear: () => writable().clear(),
@@ -58,18 +48,17 @@ export function broadcastMapStateOn(
 function readers(
   table: NestedTable<unknown>,
   scope: StateScope,
-  readOne: (row: Row<unknown>) => unknown,
-  readMany: (row: Row<unknown>) => unknown,
+  read: (row: Row<unknown>) => unknown,
 ): Omit<MapState<unknown, unknown>, 'set' | 'delete' | 'clear'> {
   const rows = (): Row<unknown>[] => table.rowsOf(scope.currentId());
   return {
     get(key) {
       const row = table.find(scope.currentId(), keyId(key));
-      return row && readOne(row);
+      return row && read(row);
     },
     has: (key) => table.find(scope.currentId(), keyId(key)) !== undefined,
     keys: () => rows().map((row) => keyOf(row.subId!)),
-    values: () => rows().map(readMany),
-    entries: () => rows().map((row) => [keyOf(row.subId!), readMany(row)]),
+    values: () => rows().map(read),
+    entries: () => rows().map((row) => [keyOf(row.subId!), read(row)]),
   };
 }

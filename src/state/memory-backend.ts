@@ -1,5 +1,6 @@
 import type { OpenBackend, StateBackend, StoredEntries, TaskStore } from './backend';
-import { ChangelogReader, type ChangelogRecord } from './changelog-format';
+import type { ChangelogRecord } from './changelog-format';
+import { ChangelogReader } from './changelog-reader';
 
 /** Keeps no copy, so every start reads the whole changelog. */
 export class MemoryTaskStore implements TaskStore {
@@ -16,7 +17,7 @@ export class MemoryTaskStore implements TaskStore {
   finish(): StoredEntries {
     const { reader } = this;
     this.reader = new ChangelogReader();
-    return { entries: reader.entries(), pieceCounts: reader.pieceCounts };
+    return { tables: reader.tables(), pieceCounts: reader.pieceCounts };
   }
 
   close(): Promise<void> {

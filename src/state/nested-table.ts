@@ -28,14 +28,18 @@ export class NestedTable<V> extends Table<V> {
     return row;
   }
 
+  /** A sub-id that no row has, above those of all appended rows. */
+  get nextSubId(): number {
+    return this.nextOrder;
+  }
+
   append(id: KeyId, value: V): Row<V> {
-    return this.insert(id, this.nextOrder, value);
+    return this.insert(id, this.nextSubId, value);
   }
 
   /** A snapshot, oldest first. */
   rowsOf(id: KeyId): Row<V>[] {
-    this.residency?.ensure(id);
-    const rows = this.linked(id);
+    const rows = this.loadedRows(id);
     return this.schedules.expiry.count === 0 ? rows : rows.filter((row) => this.alive(row) !== undefined);
   }
 
@@ -56,16 +60,23 @@ export class NestedTable<V> extends Table<V> {
 
   /** Appends the values of detached rows without reading them, which would take their serde. */
   adopt(id: KeyId, rows: readonly Row<V>[]): void {
-    for (const row of rows) this.append(id, row.value).stored = row.stored;
+    for (const { value, stored, loggedBytes } of rows) {
+      const row = this.append(id, value);
+      row.stored = stored;
+      if (stored !== undefined) this.changes.resize(row, loggedBytes);
+    }
   }
 
-  protected linked(id: KeyId): Row<V>[] {
+  linked(id: KeyId): Row<V>[] {
     const group = this.groups.get(id);
     return group === undefined ? [] : group instanceof Row ? [group] : [...group.values()];
   }
 
-  protected hasLinked(id: KeyId): boolean {
-    return this.groups.has(id);
+  protected sortRows(id: KeyId): void {
+    if (this.groups.get(id) instanceof Row) return;
+    const rows = this.linked(id);
+    if (rows.every((row, index) => index === 0 || rows[index - 1].order < row.order)) return;
+    this.groups.set(id, new Map(rows.sort((a, b) => a.order - b.order).map((row) => [row.subId!, row])));
   }
 
   protected linkedIds(): Iterable<KeyId> {

@@ -2,36 +2,35 @@ import type { KeyId } from '../serde/keys';
 import type { NestedTable } from './nested-table';
 import type { OperatorStore } from './operator-store';
 
-export interface Released {
-  readonly key: KeyId;
-  readonly time: number;
-  readonly values: unknown[];
-}
-
 /** Holds records back until the watermark reaches them, and gives them out in event-time order. */
 export class OrderedBuffer {
   private readonly table: NestedTable<unknown[]>;
 
   constructor(store: OperatorStore, name: string) {
-    this.table = store.nested(name);
+    this.table = store.nested({ name, scope: 'key' });
   }
 
-  add(key: KeyId, time: number, value: unknown): void {
-    const row = this.table.find(key, time);
-    if (row === undefined) this.table.schedules.event.set(this.table.set(key, time, [value]), time);
-    else this.table.borrow(row).push(value);
+  /** `kept` is what the input's codec keeps of a record. */
+  add(key: KeyId, time: number, kept: unknown): void {
+    const { table } = this;
+    const row = table.find(key, time);
+    if (row === undefined) return table.schedules.event.set(table.set(key, time, [kept]), time);
+    table.peek(row).push(kept);
+    table.appendedTo(row, kept);
   }
 
-  /** The time of what `takeDue` would give. */
-  dueTime(limit: number): number | undefined {
-    return this.table.schedules.event.firstDue(limit)?.event!.time;
+  /** The earliest key and time that is due by `limit`. It stays the first until it is removed. */
+  firstDue(limit: number): { readonly key: KeyId; readonly time: number } | undefined {
+    const row = this.table.schedules.event.firstDue(limit);
+    return row && { key: row.id, time: row.subId as number };
   }
 
   /** The records of one key and time, in order of arrival. */
-  takeDue(limit: number): Released | undefined {
-    const row = this.table.schedules.event.firstDue(limit);
-    if (row === undefined) return undefined;
-    this.table.remove(row);
-    return { key: row.id, time: row.subId as number, values: this.table.peek(row) };
+  at(key: KeyId, time: number): readonly unknown[] {
+    return this.table.peek(this.table.find(key, time)!);
+  }
+
+  remove(key: KeyId, time: number): void {
+    this.table.remove(this.table.find(key, time)!);
   }
 }

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import type { ByteWriter } from '../basics/byte-writer';
+import { ByteWriter } from '../basics/byte-writer';
 import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { checkMethods, synchronous } from '../basics/user-function';
@@ -12,6 +12,21 @@ export interface RowCodec<V> {
   write(value: V, out: ByteWriter): void;
   /** The result does not alias `bytes`. */
   read(bytes: Buffer): V;
+  /** Set if a user's serde does the work, so that class instances can be stored. */
+  readonly hasSerde?: boolean;
+  /** Set if it is the built-in encoding of what `wrap` gives. Many values can then be packed as one array. */
+  readonly wrap?: (value: V) => unknown;
+  readonly unwrap?: (wrapped: unknown) => V;
+  /** Roughly how many bytes `write` would take. By default the value is walked. */
+  readonly sizeOf?: (value: V) => number;
+  /** The parts of a value that users' functions change in place. They are checked for objects shared between rows. */
+  readonly accumulatorsOf?: (value: V) => unknown;
+}
+
+export function copyByCodec<V>(codec: RowCodec<V>, value: V): V {
+  const out = new ByteWriter();
+  codec.write(value, out);
+  return codec.read(out.written());
 }
 
 const packedCodec: RowCodec<unknown> = {
@@ -33,6 +48,7 @@ export function rowCodec<V>(serde?: Serde<V>, stateName = ''): RowCodec<V> {
   if (serde === undefined) return packedCodec as RowCodec<V>;
   const context: SerdeContext = { topic: stateName, part: 'value' };
   return {
+    hasSerde: true,
     write(value, out) {
       const bytes: unknown = synchronous(serde.serialize(value, context));
       if (!types.isUint8Array(bytes))

@@ -2,6 +2,8 @@ import { ByteReader } from '../basics/byte-reader';
 import type { ByteWriter } from '../basics/byte-writer';
 import type { KeyId } from '../serde/keys';
 import type { Timer } from '../time/timer-queue';
+import type { CompactBytes } from './compact-bytes';
+import type { Loan } from './live-values';
 
 /** The clocks by which a row can fall due. In this order they are bits of its stored head. */
 export const DUE_KINDS = ['expiry', 'event', 'processing'] as const;
@@ -10,9 +12,9 @@ export type DueKind = (typeof DUE_KINDS)[number];
 /** One changelog entry, alive in memory. */
 export class Row<V> {
   /** The stored bytes, until the value is first read: a descriptor, and so its serde, is only known on first use. */
-  stored: Buffer | undefined = undefined;
-  /** The bytes before the value was lent out, while it is not known whether the borrower changed it. */
-  before: Buffer | undefined = undefined;
+  stored: CompactBytes | undefined = undefined;
+  /** Set while a user's function holds the value. */
+  loan: Loan | undefined = undefined;
   expiry: Timer<Row<V>> | undefined = undefined;
   event: Timer<Row<V>> | undefined = undefined;
   processing: Timer<Row<V>> | undefined = undefined;
@@ -20,6 +22,8 @@ export class Row<V> {
   loggedBytes = 0;
   /** Its place among the table's changed rows, or -1. */
   pendingAt = -1;
+  /** What it is expected to take in the next commit. */
+  pendingBytes = 0;
   removed = false;
 
   constructor(

@@ -6,6 +6,8 @@ import type { DueKind, Row } from './row';
 export class Schedule<V> {
   /** Rows on disk included. */
   count = 0;
+  /** No row that has been in memory falls due after this. */
+  private latest = -Infinity;
   private readonly queue = new TimerQueue<Row<V>>();
 
   constructor(
@@ -17,6 +19,11 @@ export class Schedule<V> {
   get nextTime(): number | undefined {
     if (this.residency === undefined || this.count === this.queue.size) return this.queue.nextTime;
     return Math.min(this.queue.nextTime ?? Infinity, this.residency.coldTime(this.kind) ?? Infinity);
+  }
+
+  /** Whether a row that was restored may fall due after `time`. */
+  mayHaveAfter(time: number): boolean {
+    return this.latest > time || (this.count > this.queue.size && this.residency!.hasDueAfter(this.kind, time));
   }
 
   set(row: Row<V>, time: number): void {
@@ -42,6 +49,7 @@ export class Schedule<V> {
 
   /** For a row that comes into memory. */
   enqueue(row: Row<V>, time: number): void {
+    if (time > this.latest) this.latest = time;
     this.attach(row, this.queue.add(new Timer(time, row.order, row)));
   }
 

@@ -35,14 +35,12 @@ export class SegmentLog {
   private nextSequence = 0;
   private readonly unlogged = new Set<JoinSegment>();
   private readonly newlyMatched = new Set<JoinSegment>();
-  private readonly flagsTable: string;
 
   constructor(
     private readonly store: OperatorStore,
     private readonly table: string,
-  ) {
-    this.flagsTable = `${table}-matched`;
-  }
+    private readonly flagsTable: string,
+  ) {}
 
   /** Gives each stored segment as it takes it in, so that they need not all be in memory at once. */
   *restore(): Generator<JoinSegment> {

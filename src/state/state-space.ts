@@ -2,6 +2,7 @@ import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import type { KeyId } from '../serde/keys';
 import type { StateDescriptor } from './descriptors';
+import { isolate } from './isolated-fold';
 import { listStateOn } from './list-state';
 import { broadcastMapStateOn, mapStateOn } from './map-state';
 import { NestedTable } from './nested-table';
@@ -10,6 +11,7 @@ import { rowCodec } from './row-codec';
 import type { StateScope } from './state-scope';
 import type { MapState } from './state-types';
 import type { Table } from './table';
+import type { TableScope } from './table-spec';
 import { foldingStateOn, valueStateOn } from './value-states';
 
 /** The user's states that share one kind of scope, such as the key or the window, within one operator. */
@@ -20,9 +22,14 @@ export class StateSpace {
 
   constructor(
     private readonly store: OperatorStore,
+    /** Its tables' names start with this. It is part of the stored format. */
     private readonly name: string,
+    private readonly tableScope: TableScope,
     private readonly scope: StateScope,
-  ) {}
+  ) {
+    store.declareFamily(`${name}/union-list:`, 'union');
+    store.declareFamily(`${name}/`, tableScope);
+  }
 
   /** A handle always works on the scope that is current when it is used, so it may be kept. */
   state<State>(descriptor: StateDescriptor<State>): State {
@@ -93,20 +100,25 @@ export class StateSpace {
         `${show(descriptor)} is no state descriptor. Make one with valueState, listState or mapState.`,
       );
     }
-    const { kind, name, fold } = descriptor;
+    const { kind, name, fold, serde, ttl } = descriptor;
     this.checkKind(descriptor);
-    const tableName = `${this.name}/${kind}:${name}`;
+    const isolated = fold && isolate(fold, name, undefined, serde);
+    const spec = {
+      name: `${this.name}/${kind}:${name}`,
+      scope: kind === 'union-list' ? 'union' : this.tableScope,
+      codec: isolated?.codec ?? rowCodec(serde, name),
+      ttl,
+    };
     let table: Table<unknown>;
     let handle: unknown;
     if (kind === 'value') {
-      const flat = (table = this.store.flat(tableName));
+      const flat = (table = this.store.flat(spec));
       handle = valueStateOn(flat, this.scope);
     } else {
-      const nested = (table = this.store.nested(tableName));
-      if (fold !== undefined) handle = foldingStateOn(nested, fold, this.scope, name);
+      const nested = (table = this.store.nested(spec));
+      if (fold && isolated) handle = foldingStateOn(nested, fold, isolated, this.scope);
       else handle = kind === 'map' ? mapStateOn(nested, this.scope) : listStateOn(nested, this.scope);
     }
-    table.configure(rowCodec(descriptor.serde, name), descriptor.ttl);
     const opened = { kind, handle, table };
     this.opened.set(name, opened);
     return opened;

@@ -1,13 +1,14 @@
-import { ByteWriter } from '../basics/byte-writer';
+import type { ByteWriter } from '../basics/byte-writer';
+import { EncodedRecord } from '../serde/encoded-record';
+import { copyBytes } from '../serde/objects';
 import type { ByteFormat } from '../serde/serde';
-import { packedFormat, writeValue } from '../serde/value-codec';
 
 /** Up to this many bytes, copying words in a loop beats a call into the runtime. */
 const SHORT = 256;
 
 /** A value as bytes in some format. One object is reused for every record. */
 export class StoredValue {
-  /** `undefined` when the bytes cannot be kept, as those of a user's own serde. */
+  /** `undefined` when there are no bytes that can be kept. */
   format: ByteFormat | undefined = undefined;
   buffer: Buffer = Buffer.alloc(0);
   start = 0;
@@ -22,6 +23,15 @@ export class StoredValue {
     this.start = start;
     this.end = end;
     return this;
+  }
+
+  decode(): unknown {
+    return this.format!.decode(this.buffer, this.start, this.end);
+  }
+
+  /** A copy that lasts. */
+  toRecord(): EncodedRecord {
+    return new EncodedRecord(this.format!.description, copyBytes(this.buffer, this.start, this.end));
   }
 
   /** Its length, then its bytes. */
@@ -40,23 +50,6 @@ export class StoredValue {
 
 function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
-}
-
-/** Gives the bytes to store or ship for a value: those it arrived in where they still describe it, or a new encoding. */
-export class ValueEncoder {
-  private readonly scratch = new ByteWriter();
-  private readonly encoded = new StoredValue();
-
-  /** `arrived` is the task's current record, if every value that comes this way is that record, unchanged. */
-  constructor(private readonly arrived: StoredValue | undefined) {}
-
-  /** The result is valid until the next call. */
-  encode(value: unknown): StoredValue {
-    if (this.arrived?.format !== undefined) return this.arrived;
-    const scratch = this.scratch.reset();
-    writeValue(value, scratch);
-    return this.encoded.set(packedFormat, scratch.buffer, 0, scratch.length);
-  }
 }
 
 /** Turns a stored description back into a way to read. */

@@ -1,12 +1,12 @@
 import { jsonLine } from '../basics/json-line';
-import type { Operator, Receiver, TaskEnvironment } from '../operators/operator';
+import { type Operator, type Receiver, type TaskEnvironment, UNSTARTED } from '../operators/operator';
 import { type GraphNode, type OperatorNode, nearestName } from '../plan/graph';
 import { type Broadcast, type Edge, type Plan, type Shuffle } from '../plan/plan';
+import { refusePromiseIn } from '../serde/walk-value';
 import { OperatorStore } from '../state/operator-store';
-import { ValueEncoder } from '../state/stored-value';
 import type { TimeOrigin, WatermarkFeeder } from '../time/time-origin';
 import type { InputCheckpoint, RestoredState } from './checkpoint';
-import { branchesBeforeBoundary, carriesArrivedRecords, comesStraightFromSources, onlyEncodes } from './edge-facts';
+import { branchesBeforeBoundary, comesStraightFromSources, onlyEncodes } from './edge-facts';
 import { InheritingPort, inheritedTimes } from './inherited-times';
 import { type InputSpec, inputSpecs } from './input-specs';
 import { OperatorPort, keyReader, refusingTimeless } from './operator-port';
@@ -16,15 +16,14 @@ import { ShuffleInput } from './shuffle-input';
 import { ShuffleWriter } from './shuffle-writer';
 import { SinkWriter } from './sink-writer';
 import { SourceInput } from './source-input';
-import { BroadcastStamp, CopyStep, EffectStep, fanOut, stepFor } from './steps';
+import { BroadcastStamp, CopyStep, EffectStep, NOWHERE, fanOut, stepFor } from './steps';
+import { recordCodecFor } from './stream-encodings';
 import type { TaskInput } from './task-input';
 import type { TaskScope } from './task-scope';
 import type { TimeNode } from './watermark-valve';
 
 /** The feeder of an input that has no partition in this task: nothing will ever come from it. */
 const ABSENT: WatermarkFeeder = { outputWatermark: Infinity };
-const NOWHERE = fanOut([]);
-const UNSTARTED = { watermark: -Infinity, firedUpTo: -Infinity, outputWatermark: -Infinity, late: 0 };
 
 /** Builds one task's inputs, steps and operators from its stage's plan, and wires them together. */
 export class Assembly {
@@ -105,11 +104,10 @@ export class Assembly {
   }
 
   private newShuffleWriter(shuffle: Shuffle): ShuffleWriter {
-    const encoder = this.encoderFor(carriesArrivedRecords(this.plan, shuffle.edge.from));
     const writer = new ShuffleWriter(
       this.scope,
       shuffle,
-      encoder,
+      recordCodecFor(this.scope, shuffle.edge, false),
       this.restored.checkpoint?.sequences.get(shuffle.topic),
     );
     this.writerOf.set(shuffle.edge, writer);
@@ -119,31 +117,35 @@ export class Assembly {
   private newOperator(node: OperatorNode): Operator {
     const { scope, plan, restored } = this;
     const id = scope.job.operatorId(scope.stage, node);
-    const store = new OperatorStore(id, scope, restored.entries.get(id), restored.cold);
-    restored.entries.delete(id);
+    const checkpoint = restored.checkpoint?.operators.get(id) ?? UNSTARTED;
+    const stored = { tables: restored.tables.get(id), cold: restored.cold, ttls: checkpoint.ttls };
+    const store = new OperatorStore(id, node.name, this.environment, stored);
+    restored.tables.delete(id);
     const sides = new Map<string, Receiver>();
     const context = {
       name: node.name,
       task: this.environment,
       store,
-      inputs: plan.edgesTo.get(node)!.map(({ routing, shuffleTopic, from }) => ({
-        keyOf: keyReader(routing),
-        encoder: this.encoderFor(shuffleTopic !== undefined || carriesArrivedRecords(plan, from)),
+      inputs: plan.edgesTo.get(node)!.map((edge) => ({
+        keyOf: keyReader(edge.routing),
+        records: recordCodecFor(scope, edge, edge.shuffleTopic !== undefined),
       })),
       hasEventTime: node.timed,
       out: NOWHERE,
+      isRead: false,
       sideOutput: (tag: string) => sides.get(tag) ?? NOWHERE,
       readsSideOutput: (tag: string) => sides.has(tag),
-      restored: restored.checkpoint?.operators.get(id) ?? UNSTARTED,
+      restored: checkpoint,
     };
     this.outlets.push(() => {
       const outlet = (edges: readonly Edge[]): Receiver => {
-        const receiver = fanOut(edges.map((edge) => this.along(edge)));
-        return node.emitsState && !edges.every(onlyEncodes) ? new CopyStep(store, receiver) : receiver;
+        const receiver = this.alongAll(edges);
+        return node.forwardsRecords || edges.every(onlyEncodes) ? receiver : new CopyStep(store.live, receiver);
       };
       const edges = this.edgesOutOf(node);
       const sideNodes = edges.flatMap(({ to }) => (to.kind === 'side-output' ? [to] : []));
       context.out = outlet(edges.filter(({ to }) => to.kind !== 'side-output'));
+      context.isRead = context.out !== NOWHERE;
       for (const { tag } of sideNodes) {
         sides.set(tag, outlet(sideNodes.filter((side) => side.tag === tag).flatMap((side) => this.edgesOutOf(side))));
       }
@@ -151,10 +153,6 @@ export class Assembly {
     const operator = node.create(context);
     this.operatorOf.set(node, operator);
     return operator;
-  }
-
-  private encoderFor(carriesArrived: boolean): ValueEncoder {
-    return new ValueEncoder(carriesArrived ? this.scope.arrived : undefined);
   }
 
   /** Within a broadcast only its own edges count, and elsewhere only those that this stage runs. */
@@ -173,7 +171,15 @@ export class Assembly {
   }
 
   private after(node: GraphNode, broadcast?: Broadcast): Receiver {
-    return fanOut(this.edgesOutOf(node, broadcast).map((edge) => this.along(edge, broadcast)));
+    return this.alongAll(this.edgesOutOf(node, broadcast), broadcast);
+  }
+
+  /** The edges all leave one node. */
+  private alongAll(edges: readonly Edge[], broadcast?: Broadcast): Receiver {
+    const { scope } = this;
+    const receivers = edges.map((edge) => this.along(edge, broadcast));
+    const name = `A branch after '${edges.length > 0 ? nearestName(edges[0].from) : ''}'`;
+    return fanOut(receivers, name, () => recordCodecFor(scope, edges[0], false), scope.gate);
   }
 
   private along(edge: Edge, broadcast?: Broadcast): Receiver {
@@ -208,15 +214,16 @@ export class Assembly {
       case 'map':
       case 'flatMap':
       case 'filter':
-        return stepFor(node, name, this.after(node, broadcast));
+        return stepFor(node, name, this.after(node, broadcast), this.edgesOutOf(node, broadcast).every(onlyEncodes));
       case 'sink':
         return new SinkWriter(scope, node);
       case 'for-each':
         return ending(node.fn);
       case 'print':
-        return ending((row) =>
-          scope.host.print(node.label === undefined ? jsonLine(row) : `${node.label}> ${jsonLine(row)}`),
-        );
+        return ending((row) => {
+          refusePromiseIn(row);
+          scope.host.print(node.label === undefined ? jsonLine(row) : `${node.label}> ${jsonLine(row)}`);
+        });
       default:
         return this.after(node, broadcast);
     }

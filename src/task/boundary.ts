@@ -1,4 +1,5 @@
 import type { Receiver } from '../operators/operator';
+import { RowSnapshot } from '../serde/row-snapshot';
 import { StepFailure, harmful } from './step-failure';
 
 /**
@@ -8,9 +9,15 @@ import { StepFailure, harmful } from './step-failure';
 export class Gate {
   holding = false;
   private readonly held: unknown[] = [];
+  private isGuarding = false;
+
+  /** Says that the rows of this record share class instances, which a later branch may change while a row is held. */
+  guardHeldRows(): void {
+    this.isGuarding = this.holding;
+  }
 
   hold<Prepared>(boundary: Boundary<Prepared>, value: unknown, timestamp: number, prepared: Prepared): void {
-    this.held.push(boundary, value, timestamp, prepared);
+    this.held.push(boundary, this.isGuarding ? new RowSnapshot(value) : value, timestamp, prepared);
   }
 
   pushWhole(receiver: Receiver, value: unknown, timestamp: number): void {
@@ -20,10 +27,15 @@ export class Gate {
       receiver.push(value, timestamp);
       this.holding = false;
       for (let at = 0; at < held.length; at += 4) {
-        (held[at] as Boundary<unknown>).deliver(held[at + 1], held[at + 2] as number, held[at + 3]);
+        const row = held[at + 1];
+        (held[at] as Boundary<unknown>).deliver(
+          row instanceof RowSnapshot ? row.take() : row,
+          held[at + 2] as number,
+          held[at + 3],
+        );
       }
     } finally {
-      this.holding = false;
+      this.holding = this.isGuarding = false;
       held.length = 0;
     }
   }

@@ -3,7 +3,8 @@ import type { OperatorCheckpoint } from '../operators/operator';
 import { readValue, writeValue } from '../serde/value-codec';
 import { ByteWriter } from '../basics/byte-writer';
 import type { StoredEntries } from '../state/backend';
-import { CHECKPOINT_OWNER, type ChangelogEntry, type ChangelogWriter } from '../state/changelog-format';
+import { CHECKPOINT_OWNER, type ChangelogWriter } from '../state/changelog-format';
+import type { RestoredTable } from '../state/changelog-reader';
 import type { ColdStore } from '../state/cold/cold-store';
 import type { TimestampsSeen } from '../time/leap-watch';
 import type { ClockAnchor } from './progress';
@@ -11,6 +12,8 @@ import type { SourceEnd } from './shuffle-format';
 import type { Counters } from './task-scope';
 
 export const CHECKPOINT_VERSION = 1;
+/** Written only while an operator is in the middle of a record or timer. A release that could not resume it must refuse it. */
+export const INTERRUPTED_CHECKPOINT_VERSION = 2;
 
 const TABLE = 'checkpoint';
 
@@ -68,7 +71,8 @@ export function writeCheckpoint(encoded: Buffer, out: ChangelogWriter): void {
 }
 
 function decodeCheckpoint(bytes: Buffer): Checkpoint {
-  const checkpoint = decodeVersioned('The checkpoint', CHECKPOINT_VERSION, bytes) as Checkpoint;
+  const version = bytes[0] === CHECKPOINT_VERSION ? CHECKPOINT_VERSION : INTERRUPTED_CHECKPOINT_VERSION;
+  const checkpoint = decodeVersioned('The checkpoint', version, bytes) as Checkpoint;
   const { generation, starts, inputs, operators, sequences } = checkpoint;
   const isWhole =
     [generation, starts].every(Number.isSafeInteger) &&
@@ -82,23 +86,16 @@ function decodeCheckpoint(bytes: Buffer): Checkpoint {
 export interface RestoredState {
   readonly checkpoint: Checkpoint | undefined;
   /** By operator id. */
-  readonly entries: Map<number, ChangelogEntry[]>;
+  readonly tables: Map<number, RestoredTable[]>;
   readonly pieceCounts: Map<string, number>;
-  /** Set if the operators' entries stay on disk, and so are not among `entries`. */
+  /** Set if the operators' entries stay on disk, and so are not in `tables`. */
   readonly cold?: ColdStore;
 }
 
-/** Pauses after each entry. */
-export function* restoredState({ entries: all, pieceCounts, cold }: StoredEntries): Generator<void, RestoredState> {
-  const entries = new Map<number, ChangelogEntry[]>();
-  for (const entry of all) {
-    const owned = entries.get(entry.owner);
-    if (owned === undefined) entries.set(entry.owner, [entry]);
-    else owned.push(entry);
-    yield;
-  }
-  const stored = entries.get(CHECKPOINT_OWNER)?.find(({ table }) => table === TABLE);
-  entries.delete(CHECKPOINT_OWNER);
-  const checkpoint = stored && decodeCheckpoint(stored.value);
-  return { checkpoint, entries, pieceCounts, cold };
+export function restoredState({ tables: all, pieceCounts, cold }: StoredEntries): RestoredState {
+  const tables = new Map<number, RestoredTable[]>();
+  for (const table of all) tables.set(table.owner, [...(tables.get(table.owner) ?? []), table]);
+  const [stored] = tables.get(CHECKPOINT_OWNER)?.find(({ name }) => name === TABLE)?.entries ?? [];
+  tables.delete(CHECKPOINT_OWNER);
+  return { checkpoint: stored && decodeCheckpoint(stored.value), tables, pieceCounts, cold };
 }

@@ -3,10 +3,7 @@ import type { Operator } from '../operators/operator';
 import { harmful } from './step-failure';
 import type { WatermarkValve } from './watermark-valve';
 
-/** A turn at timers is as much work as this many records. */
-const STEPS_PER_TURN = 1024;
-
-/** What a task must do before its next record: fire the timers that are due, and emit what `mapAsync` has answered. */
+/** What a task must do before its next record: resume what a turn cut short, fire the timers that are due, and emit what `mapAsync` has answered. */
 export class DueWork {
   /** Last first, so that what one emits does not pile up in a later one. */
   private readonly askers: readonly AsyncOperator[];
@@ -25,7 +22,7 @@ export class DueWork {
 
   /** Given that it comes first: false while a `mapAsync` is full and has no answer. */
   get canStep(): boolean {
-    return this.firstAsker()?.hasAnswer ?? true;
+    return this.lastInterrupted() !== undefined || (this.firstAsker()?.hasAnswer ?? true);
   }
 
   /** Whether an asynchronous call is unfinished. */
@@ -38,20 +35,17 @@ export class DueWork {
     return Math.min(...this.operators.map(({ nextProcessingTimer }) => nextProcessingTimer ?? Infinity));
   }
 
-  /** Returns how many records' worth of work that was. */
-  readonly step = (): number => {
-    const asker = this.firstAsker();
-    if (asker === undefined) {
-      this.valve.resume();
-      return STEPS_PER_TURN;
-    }
+  readonly step = (): void => {
+    const interrupted = this.lastInterrupted();
+    const asker = interrupted === undefined ? this.firstAsker() : undefined;
     try {
-      asker.emitAnswer();
+      interrupted?.resume();
+      asker?.emitAnswer();
     } catch (error) {
-      throw harmful(`Operator '${asker.context.name}'`, error);
+      throw harmful(`Operator '${(interrupted ?? asker)!.context.name}'`, error);
     }
-    this.valve.watermarkRose();
-    return 1;
+    if (interrupted === undefined && asker === undefined) this.valve.resume();
+    else this.valve.watermarkRose();
   };
 
   fireProcessingTimers(limit: number): void {
@@ -69,6 +63,17 @@ export class DueWork {
   /** A full `mapAsync` stops timers as it stops records, or their rows would pile up in it. */
   private get holdsTimersBack(): boolean {
     return this.valve.isBehind || this.askers.some(({ isFull }) => isFull);
+  }
+
+  /** The one furthest downstream, so that it is free again when those before it go on. A full `mapAsync` holds it up. */
+  private lastInterrupted(): Operator | undefined {
+    const { operators } = this;
+    for (let index = operators.length - 1; index >= 0; index--) {
+      const operator = operators[index];
+      if (operator.isInterrupted) return operator;
+      if (operator instanceof AsyncOperator && operator.isFull) return undefined;
+    }
+    return undefined;
   }
 
   /** The `mapAsync` that has the next step, or that holds up all steps before it. */

@@ -1,15 +1,6 @@
 import { type GraphNode, isStateless } from '../plan/graph';
 import type { Edge, Plan } from '../plan/plan';
 
-/** Whether every row that `node` gives is the record being processed, unchanged, so that its bytes can be reused. */
-export function carriesArrivedRecords(plan: Plan, node: GraphNode): boolean {
-  if (node.kind === 'source') return node.emits === 'values';
-  if (node.kind !== 'filter' && node.kind !== 'union') return false;
-  return plan.edgesTo
-    .get(node)!
-    .every(({ from, shuffleTopic }) => shuffleTopic !== undefined || carriesArrivedRecords(plan, from));
-}
-
 /** Whether only stateless steps lie between the task's own source partitions and `edge`. */
 export function comesStraightFromSources(plan: Plan, { from, routing, shuffleTopic }: Edge): boolean {
   if (shuffleTopic !== undefined || routing.kind === 'broadcast') return false;
@@ -34,5 +25,5 @@ export function branchesBeforeBoundary(node: GraphNode, edgesOutOf: (node: Graph
 
 /** Whether a row that goes this way becomes bytes at once, and so need not be copied. */
 export function onlyEncodes({ to, shuffleTopic }: Edge): boolean {
-  return shuffleTopic !== undefined || to.kind === 'sink' || to.kind === 'print';
+  return shuffleTopic !== undefined || (to.kind === 'sink' && to.select.value === undefined) || to.kind === 'print';
 }

@@ -1,9 +1,15 @@
 import { CorruptDataError, TidemarkError, messageOf } from '../basics/errors';
-import type { Graph, SourceNode } from '../plan/graph';
+import type { Graph, SourceNode, StreamSerde } from '../plan/graph';
 import { IncompatibleSchemaError } from '../serde/avro/avro-format';
-import { type ByteFormat, inPlaceOf } from '../serde/serde';
+import { type ByteFormat, type SerdeFormat, inPlaceOf } from '../serde/serde';
 import { storedFormat } from '../serde/stored-format';
 import { packedFormat } from '../serde/value-codec';
+import { codingOf, wholeRecordCoding } from './serde-formats';
+
+// What a label says in place of a format's description, where only the job's own code can read the bytes.
+const SOURCE_SERDE = 'serde';
+const SOURCE_RECORD_SERDES = 'record serdes';
+const STREAM_SERDE = 'stream serde';
 
 function parseLabel(description: string): [source: string, written: string] {
   let label: unknown;
@@ -32,16 +38,50 @@ export class FormatCatalog {
   readonly resolve = (description: string, known?: ByteFormat): ByteFormat => {
     let format = this.resolved.get(description);
     if (format === undefined) {
-      const reader = known ?? this.readerFor(...parseLabel(description));
-      this.resolved.set(description, (format = { description, decode: reader.decode.bind(reader) }));
+      const label = parseLabel(description);
+      const reader = known ?? this.serdeNamed(...label) ?? this.readerFor(...label);
+      this.resolved.set(description, (format = { ...reader, description, decode: reader.decode.bind(reader) }));
     }
     return format;
   };
 
-  private readerFor(sourceName: string, written: string): ByteFormat {
-    const source = this.graph.nodes.find(
-      (node): node is SourceNode => node.kind === 'source' && node.name === sourceName,
+  /** A source's own serde, for the records that the built-in encoding refuses. One that needs `prepare` cannot serve. */
+  ofSource({ name, topic, emits, feed }: SourceNode): SerdeFormat | undefined {
+    const own = (emits === 'values' ? [topic.value] : [topic.key, topic.value]).filter((serde) => !inPlaceOf(serde));
+    if (feed !== undefined || own.length === 0 || own.some((serde) => serde.prepare !== undefined)) return undefined;
+    return this.resolve(
+      JSON.stringify([name, emits === 'values' ? SOURCE_SERDE : SOURCE_RECORD_SERDES]),
+    ) as SerdeFormat;
+  }
+
+  ofStream({ name }: StreamSerde): SerdeFormat {
+    return this.resolve(JSON.stringify([name, STREAM_SERDE])) as SerdeFormat;
+  }
+
+  private serdeNamed(name: string, kind: string): SerdeFormat | undefined {
+    if (kind !== SOURCE_SERDE && kind !== SOURCE_RECORD_SERDES && kind !== STREAM_SERDE) return undefined;
+    const topic = this.sourceNamed(name)?.topic;
+    const given = this.graph.nodes.flatMap(
+      (node) => (node.kind === 'union' && node.serde?.name === name && node.serde) || [],
     );
+    let coding =
+      topic &&
+      (kind === SOURCE_SERDE ? codingOf(topic.value, { topic: topic.name, part: 'value' }) : wholeRecordCoding(topic));
+    if (kind === STREAM_SERDE) coding = given.at(0) && codingOf(given[0].serde, { topic: name, part: 'value' });
+    if (coding !== undefined) return { ...coding, description: kind, isFallback: kind !== STREAM_SERDE };
+    const owner = kind === STREAM_SERDE ? `withSerde('${name}')` : `source '${name}'`;
+    throw new TidemarkError(
+      `The job still holds records that only the serde of ${owner} can read, and it was removed or renamed. Put it back, ` +
+        `or give the operator that holds them a new name and list the old one in dropState.`,
+    );
+  }
+
+  private sourceNamed(name: string): SourceNode | undefined {
+    return this.graph.nodes.find((node): node is SourceNode => node.kind === 'source' && node.name === name);
+  }
+
+  private readerFor(sourceName: string, written: string): ByteFormat {
+    const source = this.sourceNamed(sourceName);
     try {
       return (source && inPlaceOf(source.topic.value)?.adopt(written)) ?? storedFormat(written);
     } catch (cause) {

@@ -49,6 +49,6 @@ export class OperatorPort extends Boundary<KeyId> {
   protected accept(value: unknown, timestamp: number, key: KeyId): void {
     this.placement?.check(key);
     this.meter.records++;
-    this.operator.process(this.input, value, timestamp, key);
+    this.operator.receive(this.input, value, timestamp, key);
   }
 }

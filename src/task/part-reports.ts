@@ -12,12 +12,14 @@ import type { InputStatus, OperatorStatus } from './task-status';
 export function operatorCheckpoint(operator: Operator): OperatorCheckpoint {
   const { watermark, firedUpTo, outputWatermark, lateRecords: late } = operator;
   const inherited = inheritedTimes(operator);
+  const { ttls } = operator.context.store;
   return {
     watermark,
     firedUpTo,
     outputWatermark,
     late,
     ...(inherited && { inherited }),
+    ...(ttls && { ttls }),
     ...(operator instanceof AssignerOperator && { highest: operator.highest }),
   };
 }

@@ -1,7 +1,7 @@
 import { type Partitioner, nearestName } from '../plan/graph';
 import type { Shuffle } from '../plan/plan';
 import { partitionHash } from '../serde/keys';
-import type { ValueEncoder } from '../state/stored-value';
+import type { RecordCodec } from '../state/record-codec';
 import { Boundary } from './boundary';
 import { keyReader } from './operator-port';
 import { FrameWriter, type SourceEnd } from './shuffle-format';
@@ -30,7 +30,7 @@ export class ShuffleWriter extends Boundary<number> {
   constructor(
     private readonly scope: TaskScope,
     readonly shuffle: Shuffle,
-    private readonly encoder: ValueEncoder,
+    private readonly records: RecordCodec,
     sequences: readonly number[] | undefined,
   ) {
     const target = nearestName(shuffle.edge.to);
@@ -86,7 +86,8 @@ export class ShuffleWriter extends Boundary<number> {
   }
 
   protected accept(value: unknown, timestamp: number, partition: number): void {
-    const encoded = this.encoder.encode(value);
+    const encoded = this.records.encode(value);
+    this.scope.turn.wrote(encoded.end - encoded.start);
     const frame = this.frames[partition];
     if (!frame.isOpen) this.open(partition);
     frame.addWatermark(this.watermark);

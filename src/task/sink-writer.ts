@@ -10,6 +10,8 @@ import type { RawHeader } from '../log/record-cursor';
 import type { SinkNode } from '../plan/graph';
 import type { TopicLimits } from '../plan/job';
 import { type InPlaceSerde, type Serde, type SerdeContext, inPlaceOf } from '../serde/serde';
+import { refusePromiseIn } from '../serde/walk-value';
+import { Sampler } from '../state/sampler';
 import { Boundary } from './boundary';
 import type { Meter, TaskScope } from './task-scope';
 
@@ -33,6 +35,7 @@ class PartEncoder {
   constructor(
     private readonly serde: Serde<unknown>,
     private readonly context: SerdeContext,
+    private readonly sampler: Sampler,
   ) {
     this.inPlace = inPlaceOf(serde);
   }
@@ -41,14 +44,23 @@ class PartEncoder {
   encode(part: unknown, lasting: boolean): Uint8Array | null {
     const out = this.out.reset();
     if (part === null) return null;
-    if (this.inPlace !== undefined) this.inPlace.write(part, out, this.context);
-    else {
-      const bytes: unknown = synchronous(this.serde.serialize(part, this.context));
-      if (!types.isUint8Array(bytes))
-        throw new TidemarkError(`The serde must return bytes, but it returned ${show(bytes)}.`);
-      out.bytes(bytes);
+    // A serde may take a promise for an empty object, or for a record whose fields are all missing.
+    if (this.sampler.take()) refusePromiseIn(part);
+    try {
+      this.write(part, out);
+    } catch (error) {
+      refusePromiseIn(part);
+      throw error;
     }
     return lasting ? out.toBuffer() : out.buffer;
+  }
+
+  private write(part: unknown, out: ByteWriter): void {
+    if (this.inPlace !== undefined) return this.inPlace.write(part, out, this.context);
+    const bytes: unknown = synchronous(this.serde.serialize(part, this.context));
+    if (!types.isUint8Array(bytes))
+      throw new TidemarkError(`The serde must return bytes, but it returned ${show(bytes)}.`);
+    out.bytes(bytes);
   }
 }
 
@@ -66,8 +78,8 @@ export class SinkWriter extends Boundary<EncodedRow> {
   ) {
     super(scope.gate, `Encoding a row for topic '${node.topic.name}'`, `Writing to topic '${node.topic.name}'`);
     const { name, key, value } = node.topic;
-    this.keys = new PartEncoder(key, { topic: name, part: 'key' });
-    this.values = new PartEncoder(value, { topic: name, part: 'value' });
+    this.keys = new PartEncoder(key, { topic: name, part: 'key' }, new Sampler(scope.host.checksAll));
+    this.values = new PartEncoder(value, { topic: name, part: 'value' }, new Sampler(scope.host.checksAll));
     this.meter = scope.meter(node);
     this.limits = scope.job.limitsOf(name);
   }
@@ -105,6 +117,7 @@ export class SinkWriter extends Boundary<EncodedRow> {
       encoded.valueLength,
       encoded.headers,
     );
+    scope.turn.wrote(encoded.keyLength + encoded.valueLength);
     scope.counters.recordsOut++;
     this.meter.records++;
   }

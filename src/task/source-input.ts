@@ -34,6 +34,8 @@ export class SourceInput extends TaskInput {
   private readonly badRecords: BadRecords;
   private readonly inPlace: InPlaceSerde<unknown> | undefined;
   private readonly valueContext: SerdeContext;
+  /** Set if a user's serde decodes the values. */
+  private readonly ownFormat: ByteFormat | undefined;
   private format: ByteFormat | undefined;
   private labelledFormat: ByteFormat | undefined;
   /** Where a broadcast partition ended when the task started. */
@@ -56,6 +58,7 @@ export class SourceInput extends TaskInput {
     this.meter = scope.meter(source);
     this.silence = new Silence(watermarks.idleness?.timeout ?? Infinity, scope.now);
     this.inPlace = inPlaceOf(topic.value);
+    this.ownFormat = scope.formats.ofSource(source);
     this.valueContext = { topic: topic.name, part: 'value' };
     this.badRecords = new BadRecords(scope, source, spec.partition, ({ step }) =>
       step === DECODING || step === STAMPING ? duties.ownsRecords : duties.ownsSteps,
@@ -126,7 +129,7 @@ export class SourceInput extends TaskInput {
       if (fault !== undefined) throw fault;
       if (source.emits === 'records') return decodeRecord(source.topic, this.spec.partition, cursor);
       if (inPlace === undefined) {
-        arrived.format = undefined;
+        arrived.set(this.ownFormat, cursor.buffer, cursor.valueStart, cursor.valueEnd);
         return synchronous(source.topic.value.deserialize(cursor.value()!, this.valueContext));
       }
       const { buffer, valueStart, valueEnd } = cursor;

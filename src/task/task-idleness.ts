@@ -59,7 +59,9 @@ export class TaskIdleness {
    */
   claim(valve: WatermarkValve, operators: readonly Operator[]): SourceEnd[] | undefined {
     if (!valve.isAtRest) return undefined;
-    if ((valve.runsOn || this.upstreamRunsOn) && operators.some(awaitsTime)) return undefined;
+    const owed = operators.map(({ owedOutput }) => owedOutput);
+    if (owed.includes('processing-time')) return undefined;
+    if ((valve.runsOn || this.upstreamRunsOn) && owed.includes('event-time')) return undefined;
     const ends = this.timeInputs.flatMap((input) => input.sourceEnds());
     return distinctEnds([...ends, ...(this.upstream?.sourceEnds() ?? [])]);
   }
@@ -67,9 +69,4 @@ export class TaskIdleness {
   private get fetchedAt(): number {
     return Math.min(...this.inputs.map((input) => (input.fedFromBacklog ? -Infinity : input.caughtUpAt)));
   }
-}
-
-/** An operator that holds its watermark back may owe rows for whatever it has stored. */
-function awaitsTime({ timerCount, watermark, outputWatermark, context }: Operator): boolean {
-  return timerCount > 0 || (outputWatermark < watermark && context.store.size > 0);
 }

@@ -12,6 +12,7 @@ import type { ColdStore } from '../state/cold/cold-store';
 import {
   CHECKPOINT_VERSION,
   type Checkpoint,
+  INTERRUPTED_CHECKPOINT_VERSION,
   type RestoredState,
   encodeVersioned,
   writeCheckpoint,
@@ -29,7 +30,7 @@ const ORPHANS_AT_ONCE = 10_000;
 export class TaskRecorder {
   private readonly changelog: ChangelogWriter;
   /** The state of operators that the job no longer has. */
-  private readonly orphans: Omit<ChangelogEntry, 'value'>[];
+  private readonly orphans: Iterator<ChangelogEntry>[];
   private readonly cold: ColdStore | undefined;
   /** Copies of the changelog records since the last commit, for a backend that keeps a copy. */
   private changes: ChangelogRecord[] = [];
@@ -56,15 +57,19 @@ export class TaskRecorder {
       Math.floor(scope.job.limitsOf(topic).maxMessageBytes * VALUE_SHARE),
       restored.pieceCounts,
     );
-    this.orphans = [...restored.entries.values()].flat();
+    this.orphans = [...restored.tables.values()].flat().map(({ entries }) => entries[Symbol.iterator]());
     this.cold = restored.cold;
   }
 
-  /** No writes if nothing has changed, so that a quiet job writes nothing. `report` sees the state as written. */
-  take(checkpoint: Checkpoint, report: () => TaskProgress): { writes: PartitionWrite[]; changes: ChangelogRecord[] } {
-    const { job, stage, partition, outbox, now } = this.scope;
+  /** No writes if nothing has changed, so that a quiet job writes nothing. Both functions see the state as written. */
+  take(
+    checkpoint: () => Checkpoint,
+    report: () => TaskProgress,
+  ): { writes: PartitionWrite[]; changes: ChangelogRecord[] } {
+    const { job, stage, partition, outbox, now, turn } = this.scope;
     this.writeState();
-    const checkpointBytes = encodeVersioned(CHECKPOINT_VERSION, checkpoint);
+    const version = turn.interruptedOperators > 0 ? INTERRUPTED_CHECKPOINT_VERSION : CHECKPOINT_VERSION;
+    const checkpointBytes = encodeVersioned(version, checkpoint());
     if (!this.lastCheckpoint?.equals(checkpointBytes)) writeCheckpoint(checkpointBytes, this.changelog);
     this.lastCheckpoint = checkpointBytes;
     const key = Buffer.from(progressKey(job.stageId(stage), partition));
@@ -84,7 +89,12 @@ export class TaskRecorder {
   /** A few for each commit, however many there are. */
   private someOrphans(): Omit<ChangelogEntry, 'value'>[] {
     const { cold, operators } = this;
-    const orphans = this.orphans.splice(-ORPHANS_AT_ONCE);
+    const orphans: Omit<ChangelogEntry, 'value'>[] = [];
+    while (this.orphans.length > 0 && orphans.length < ORPHANS_AT_ONCE) {
+      const next = this.orphans[0].next();
+      if (next.done) this.orphans.shift();
+      else orphans.push(next.value);
+    }
     for (const { owner, name } of cold?.tables() ?? []) {
       if (owner === CHECKPOINT_OWNER || operators.some(({ context }) => context.store.owner === owner)) continue;
       for (const entry of cold!.scan(owner, name))

@@ -4,6 +4,7 @@ import { type GraphNode, flowId } from '../plan/graph';
 import type { Job } from '../plan/job';
 import type { Stage } from '../plan/plan';
 import { StoredValue } from '../state/stored-value';
+import { Turn } from '../state/turn';
 import { Gate } from './boundary';
 import { FormatCatalog } from './format-catalog';
 import { Outbox } from './outbox';
@@ -37,14 +38,17 @@ export interface TaskHost extends SharedHost {
 export interface SharedHost {
   readonly warnOnce: (topic: string, message: string) => void;
   readonly print: (line: string) => void;
+  /** Whether checks for users' slips run on every record, and not on a sample. */
+  readonly checksAll: boolean;
   /** Where this worker answers queries, if it does. */
   readonly address?: string;
 }
 
-export function sharedHost(logger: Logger, print: SharedHost['print']): SharedHost {
+export function sharedHost(logger: Logger, print: SharedHost['print'], checksAll: boolean): SharedHost {
   const warned = new Set<string>();
   return {
     print,
+    checksAll,
     warnOnce(topic, message) {
       if (!warned.has(topic)) logger.warn(message);
       warned.add(topic);
@@ -57,6 +61,7 @@ export class TaskScope {
   readonly outbox: Outbox;
   readonly formats: FormatCatalog;
   readonly gate = new Gate();
+  readonly turn = new Turn();
   /** The bytes of the record being processed. */
   readonly arrived = new StoredValue();
   readonly current: CurrentSourceRecord = { topic: undefined, cursor: undefined };

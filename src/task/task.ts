@@ -4,6 +4,7 @@ import { type PartitionOffset, type PartitionWrite, TransactionLostError } from 
 import type { Stage } from '../plan/plan';
 import type { ChangelogRecord } from '../state/changelog-format';
 import type { ColdStore } from '../state/cold/cold-store';
+import type { Deadline } from '../state/turn';
 import { Assembly } from './assembly';
 import type { Checkpoint, RestoredState } from './checkpoint';
 import { DueWork } from './due-work';
@@ -23,10 +24,6 @@ import type { TaskScope } from './task-scope';
 import type { JobCounters, TaskStatus } from './task-status';
 import { WatermarkValve } from './watermark-valve';
 
-/** What a changed row counts for. Where state is on disk, it is held in memory only for want of a commit. */
-const ROW_BYTES = 32;
-const PINNED_ROW_BYTES = 400;
-
 /** One transaction's worth of work. */
 export interface Commit {
   readonly writes: readonly PartitionWrite[];
@@ -43,11 +40,13 @@ export interface Surroundings {
   readonly timersUpTo: number;
   readonly board: ProgressBoard;
   readonly ends: ObservedEnds | undefined;
+  /** For the timers that fire. Those that are left wait for the next tick or run. */
+  readonly deadline: Deadline;
 }
 
 /**
- * One stage for one partition. It does no I/O and reads no clock: its inputs are handed fetches, it is told the time,
- * and it hands back what to commit. After a throw it must be dropped, unless the error says that it is whole.
+ * One stage for one partition. It does no I/O and has no clock of its own: its inputs are handed fetches, it is told
+ * the time and a deadline, and it hands back what to commit. After a throw it must be dropped, unless the error says that it is whole.
  */
 export class Task {
   readonly inputs: readonly TaskInput[];
@@ -64,6 +63,9 @@ export class Task {
   private readonly due: DueWork;
   private readonly starts: number;
   private readonly cold: ColdStore | undefined;
+  /** A fault that was found outside any call to the task. The next call throws it. */
+  private failure: Error | undefined;
+  private isClosed = false;
   private pauseAt = Infinity;
   private bytesAtAnchor = 0;
   private bytesAtCommit = 0;
@@ -83,8 +85,13 @@ export class Task {
       get now() {
         return scope.now;
       },
-      caughtUpAt: () => this.idleness.caughtUpAt,
+      turn: scope.turn,
+      checksAll: host.checksAll,
+      // The rows of unfinished calls are still to come, so an assigner after them must not count as idle.
+      caughtUpAt: () => (this.isWaiting ? -Infinity : this.idleness.caughtUpAt),
       warnOnce: host.warnOnce,
+      fail: (error: Error) =>
+        void (this.isClosed ? host.warnOnce(error.message, error.message) : (this.failure ??= error)),
       request: host.request,
       resolveFormat: scope.formats.resolve,
     };
@@ -95,7 +102,7 @@ export class Task {
     this.inputs = parts.inputs;
     this.ownInputs = this.inputs.filter(({ spec }) => spec.broadcast === undefined);
     const anchor = restored.checkpoint?.anchor ?? { watermark: -Infinity, at: -Infinity };
-    this.valve = new WatermarkValve(parts.origins, parts.timeNodes, anchor, !hearsAllTimeInBand(stage));
+    this.valve = new WatermarkValve(parts.origins, parts.timeNodes, anchor, !hearsAllTimeInBand(stage), scope.turn);
     this.picker = new InputPicker(this.inputs, parts.assigners);
     this.pacer = new Pacer(scope);
     this.recorder = new TaskRecorder(scope, parts.operators, restored);
@@ -125,8 +132,7 @@ export class Task {
   /** What a commit would now cover: the bytes read, or those to be written if they are more. */
   get uncommittedBytes(): number {
     let written = this.scope.outbox.bytes;
-    for (const { context } of this.parts.operators)
-      written += context.store.pendingRows * (this.cold ? PINNED_ROW_BYTES : ROW_BYTES);
+    for (const { context } of this.parts.operators) written += context.store.pendingBytes;
     return Math.max(this.scope.consumedBytes - this.bytesAtCommit, written);
   }
 
@@ -147,10 +153,7 @@ export class Task {
 
   /** Must be run through before anything else. It pauses after each row of state. */
   *restoreRows(): Generator<number | void, void> {
-    for (const operator of this.parts.operators) {
-      yield* operator.context.store.restoreRows();
-      operator.restored();
-    }
+    for (const operator of this.parts.operators) yield* operator.restore();
   }
 
   open(): void {
@@ -158,40 +161,47 @@ export class Task {
   }
 
   close(): void {
+    this.isClosed = true;
     this.lifecycle.close();
+    this.checkSound();
   }
 
   /** Closes it after a failure. */
   abandon(): void {
+    this.isClosed = true;
     this.lifecycle.abandon((message) => this.scope.host.warnOnce('close', message));
   }
 
-  /** Does up to `limit` records' worth of work, and returns how much there was. */
-  run(limit: number, now: number): number {
+  /** Takes one turn at its records and timers. Returns whether there was anything to do. */
+  run(now: number, deadline: Deadline): boolean {
     const { scope, picker, due } = this;
+    const { turn } = scope;
+    this.checkSound();
     scope.now = Math.max(scope.now, now);
-    let done = 0;
-    while (done < limit) {
+    let hasWorked = false;
+    for (turn.begin(deadline); !turn.isOver; turn.step()) {
       if (due.comesFirst) {
         if (!due.canStep) break;
-        done += this.explained(due.step);
-        continue;
+        this.explained(due.step);
+      } else {
+        const input = scope.consumedBytes < this.pauseAt ? picker.next() : undefined;
+        if (input === undefined) break;
+        input.step();
+        if (this.assignsTime) this.explained(this.propagate);
       }
-      const input = scope.consumedBytes < this.pauseAt ? picker.next() : undefined;
-      if (input === undefined) break;
-      input.step();
-      done++;
-      if (this.assignsTime) this.explained(this.propagate);
+      hasWorked = true;
     }
     this.cold?.cache.relieve();
     if (scope.consumedBytes > this.bytesAtAnchor) this.valve.noteRecords(scope.now);
     this.bytesAtAnchor = scope.consumedBytes;
-    return done;
+    return hasWorked;
   }
 
   /** Lets time pass: timers, idleness, expiry, and what other tasks have reported. */
-  tick({ now, timersUpTo, board, ends }: Surroundings): void {
+  tick({ now, timersUpTo, board, ends, deadline }: Surroundings): void {
     const { scope, valve } = this;
+    this.checkSound();
+    scope.turn.begin(deadline);
     scope.now = Math.max(scope.now, now);
     // With nothing to commit it would never learn of the fence, and the other owner's last report would stand for ever.
     if ((board.task(scope.stage, scope.partition)?.starts ?? 0) > this.starts) {
@@ -223,9 +233,13 @@ export class Task {
 
   /** With `promptly`, watermarks cross shuffles now, whatever their rate. Gives nothing if nothing has changed. */
   takeCommit(promptly: boolean): Commit | undefined {
-    const idleAt = this.isWaiting ? undefined : this.idleness.claim(this.valve, this.parts.operators);
+    this.checkSound();
+    const idleAt = this.idleness.claim(this.valve, this.parts.operators);
     for (const writer of this.parts.shuffleWriters) writer.flush(idleAt, promptly);
-    const { writes, changes } = this.recorder.take(this.checkpoint(), () => this.progress());
+    const { writes, changes } = this.recorder.take(
+      () => this.checkpoint(),
+      () => this.progress(),
+    );
     this.bytesAtCommit = this.scope.consumedBytes;
     const owesMarkers = this.parts.shuffleWriters.some((writer) => writer.owesMarkers);
     this.settledAs = writes.length > 0 || owesMarkers ? undefined : this.vitalSigns();
@@ -259,6 +273,10 @@ export class Task {
   }
 
   private readonly propagate = (): void => this.valve.watermarkRose();
+
+  private checkSound(): void {
+    if (this.failure !== undefined) throw this.failure;
+  }
 
   private vitalSigns(): number[] {
     const { valve } = this;

@@ -1,3 +1,4 @@
+import type { Turn } from '../state/turn';
 import type { TimeOrigin, WatermarkFeeder } from '../time/time-origin';
 import type { ClockAnchor } from './progress';
 import type { StageProgress } from './progress-board';
@@ -38,6 +39,7 @@ export class WatermarkValve implements WatermarkListener {
     public anchor: ClockAnchor,
     /** Whether other tasks of the stage can know of a later time than this task's inputs will bring it. */
     private readonly followsStage: boolean,
+    private readonly turn: Turn,
   ) {
     this.runsOn = origins.some(({ advancesWhenIdle }) => advancesWhenIdle);
     this.partners = partnersOf(origins, nodes);
@@ -68,8 +70,9 @@ export class WatermarkValve implements WatermarkListener {
     return this.hasStoppedFollowing && this.idle && !this.isBehind;
   }
 
+  /** Whether an operator has timers to fire or work to resume. Until it has, no record is taken and no watermark moves. */
   get isBehind(): boolean {
-    return this.behind !== undefined;
+    return this.behind !== undefined || this.turn.interruptedOperators > 0;
   }
 
   /** Whether a node that `target`'s rows might reach is behind. */
@@ -79,7 +82,7 @@ export class WatermarkValve implements WatermarkListener {
   }
 
   watermarkRose(): void {
-    if (this.behind !== undefined) return;
+    if (this.isBehind) return;
     if (this.anyIdle) this.raiseIdleToActive();
     // All origins first and then each node once, so that a node never stops at a watermark in between.
     for (const node of this.nodes) {
@@ -91,13 +94,13 @@ export class WatermarkValve implements WatermarkListener {
       }
       if (watermark <= target.watermark) continue;
       target.watermark = watermark;
-      if (!this.catchUp(node)) return;
+      if (!this.catchUp(node) || this.isBehind) return;
     }
   }
 
-  /** Gives the node that is behind another turn. */
+  /** Lets the node that is behind, if any, go on. */
   resume(): void {
-    if (this.catchUp(this.behind!)) this.watermarkRose();
+    if (this.behind === undefined || this.catchUp(this.behind)) this.watermarkRose();
   }
 
   noteRecords(now: number): void {

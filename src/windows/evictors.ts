@@ -65,6 +65,13 @@ export function readsTimestamps(evictor: Evictor<never>): boolean {
   return timestampReaders.has(evictor);
 }
 
+const valueIgnorers = new WeakSet<Evictor<never>>();
+
+/** Whether it is a built-in evictor that never looks at a record, and so needs no copies. */
+export function ignoresValues(evictor: Evictor<never>): boolean {
+  return valueIgnorers.has(evictor);
+}
+
 function evictor<T>(options: EvictorOptions = {}, eviction: Eviction<T>): Evictor<T> {
   checkOptions(options, 'An evictor', ['after']);
   return Object.freeze(options.after ? { evictAfter: eviction } : { evictBefore: eviction });
@@ -80,7 +87,9 @@ export const Evictors = Object.freeze({
   /** Keeps the last `n` elements. */
   count(n: number, options?: EvictorOptions): Evictor {
     checkCount(n, "The evictor's count", 0);
-    return evictor(options, (elements) => elements.slice(Math.max(elements.length - n, 0)));
+    const byCount = evictor<unknown>(options, (elements) => elements.slice(Math.max(elements.length - n, 0)));
+    valueIgnorers.add(byCount);
+    return byCount;
   },
 
   /** Keeps the elements less than `span` before the latest. */
@@ -91,6 +100,7 @@ export const Evictors = Object.freeze({
       return elements.filter(({ timestamp }) => timestamp > cutoff);
     });
     timestampReaders.add(byTime);
+    valueIgnorers.add(byTime);
     return byTime;
   },
 

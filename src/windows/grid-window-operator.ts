@@ -1,8 +1,7 @@
-import { synchronous } from '../basics/user-function';
 import { FunctionOperator } from '../operators/function-operator';
 import type { OperatorContext } from '../operators/operator';
 import type { KeyId } from '../serde/keys';
-import type { Fold } from '../state/fold';
+import { type IsolatedFold, isolate } from '../state/isolated-fold';
 import type { NestedTable } from '../state/nested-table';
 import type { Row } from '../state/row';
 import type { StateSpace } from '../state/state-space';
@@ -22,7 +21,7 @@ export class GridWindowOperator extends FunctionOperator {
   readonly windowState: StateSpace;
   private readonly runs: NestedTable<WindowRun>;
   private readonly young: YoungWindows | undefined;
-  private readonly fold: Fold;
+  private readonly fold: IsolatedFold;
   private readonly ctx = new WindowFunctionContext(this);
 
   constructor(
@@ -32,17 +31,17 @@ export class GridWindowOperator extends FunctionOperator {
     private readonly fn: IncrementalFunction,
   ) {
     super(context, spec.lifecycle);
-    this.fold = fn.fold;
-    this.runs = context.store.nested<WindowRun>('window-runs').configure(windowRunCodec(fn.fold.serde, context.name));
-    if (spec.assigner.kind === 'tumbling') context.store.unfiled = this.young = new YoungWindows(fn.fold, this.file);
-    this.windowState = this.stateSpace('window', () => this.currentKey());
+    const fold = (this.fold = isolate(fn.fold, context.name, context.inputs[0].records));
+    this.runs = context.store.nested({ name: 'window-runs', scope: 'key', codec: windowRunCodec(fold.codec) });
+    if (spec.assigner.kind === 'tumbling') context.store.unfiled = this.young = new YoungWindows(fold, this.file);
+    this.windowState = this.stateSpace('window', 'key', () => this.keyForState());
   }
 
   override get timerCount(): number {
     return this.runs.size + (this.young?.size ?? 0);
   }
 
-  process(_input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(_input: number, value: unknown, timestamp: number, key: KeyId): void {
     checkHasEventTime(timestamp);
     const { grid, watermark } = this;
     const last = grid.lastAround(timestamp);
@@ -58,8 +57,8 @@ export class GridWindowOperator extends FunctionOperator {
   }
 
   protected override onWatermark(): void {
-    const { budget, watermark, grid } = this;
-    for (const { event } = this.runs.schedules; !budget.isSpent; budget.spend()) {
+    const { turn, watermark, grid } = this;
+    for (const { event } = this.runs.schedules; !turn.isOver; turn.step()) {
       const young = this.young?.first;
       const youngTime = young === undefined ? Infinity : grid.endOf(young.number) - 1;
       const row = event.firstDue(Math.min(watermark, youngTime));
@@ -77,21 +76,24 @@ export class GridWindowOperator extends FunctionOperator {
   }
 
   private readonly file = (key: KeyId, number: number, accumulator: unknown): void => {
-    const run = this.runWith(key, Math.floor(number / RUN_LENGTH), number, number);
-    run.accumulators[number - run.first] = accumulator;
+    const row = this.runWith(key, Math.floor(number / RUN_LENGTH), number, number);
+    row.value.accumulators[number - row.value.first] = accumulator;
+    this.runs.touch(row);
   };
 
   private addTo(key: KeyId, runId: number, from: number, to: number, value: unknown): void {
     const { fold } = this;
-    const { first, accumulators } = this.runWith(key, runId, from, to);
+    const row = this.runWith(key, runId, from, to);
+    const { first, accumulators } = row.value;
     for (let place = from - first; place <= to - first; place++) {
       const accumulator = accumulators[place];
       accumulators[place] = accumulator === NO_RECORD ? fold.start(value) : fold.add(accumulator, value);
     }
+    this.runs.touch(row);
   }
 
-  /** Makes room for the windows numbered `from` to `to`, which the caller must fill. */
-  private runWith(key: KeyId, runId: number, from: number, to: number): WindowRun {
+  /** Makes room for the windows numbered `from` to `to`, which the caller must fill and then touch. */
+  private runWith(key: KeyId, runId: number, from: number, to: number): Row<WindowRun> {
     const { runs } = this;
     const row = runs.find(key, runId) ?? runs.insert(key, runId, { first: from, accumulators: [NO_RECORD] });
     const run = runs.peek(row);
@@ -101,8 +103,7 @@ export class GridWindowOperator extends FunctionOperator {
       runs.schedules.event.set(row, this.grid.endOf(from) - 1);
     }
     while (accumulators.length <= to - run.first) accumulators.push(NO_RECORD);
-    runs.markChanged(row);
-    return run;
+    return row;
   }
 
   private fireYoung({ keys, number, accumulators }: YoungWindow): void {
@@ -134,8 +135,8 @@ export class GridWindowOperator extends FunctionOperator {
       this.window = Object.freeze({ start: grid.startOf(end), end });
     this.key = key;
     this.timestamp = end - 1;
-    this.takeTurn();
-    synchronous(this.fn.onResult(this.fold.result(accumulator), this.ctx as never));
+    this.beginCall();
+    this.endCall(this.fn.onResult(this.fold.result(accumulator), this.ctx as never));
     if (!windowState.isEmpty) windowState.clear(key);
   }
 }

@@ -31,10 +31,6 @@ export class PaneTimers {
     return this.schedule.count;
   }
 
-  get nextTime(): number | undefined {
-    return this.schedule.nextTime;
-  }
-
   register(pane: Pane, time: number): void {
     const first = this.firstTimeOf(pane);
     if (first === undefined) return this.replace(pane, time);
@@ -84,7 +80,7 @@ export class PaneStore {
   private readonly byKey = new Map<KeyId, Pane[]>();
 
   constructor(store: OperatorStore, accumulators: RowCodec<unknown> | undefined) {
-    this.table = store.nested<Pane>('panes').configure(paneCodec(accumulators));
+    this.table = store.nested({ name: 'panes', scope: 'key', codec: paneCodec(accumulators) });
     this.table.onEvict = (key) => this.byKey.delete(key);
     this.eventTimers = new PaneTimers(this.table, 'event');
     this.processingTimers = new PaneTimers(this.table, 'processing');
@@ -108,8 +104,13 @@ export class PaneStore {
     return pane;
   }
 
+  /** The key's pane that is stored under this sub-id. */
+  find(key: KeyId, subId: KeyId): Pane {
+    return paneOf(this.table, this.table.find(key, subId)!);
+  }
+
   changed(pane: Pane): void {
-    this.table.markChanged(pane.row);
+    this.table.touch(pane.row);
   }
 
   remove(pane: Pane): void {

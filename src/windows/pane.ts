@@ -1,5 +1,6 @@
 import { ByteReader } from '../basics/byte-reader';
 import { type KeyId, keyId, keyOf } from '../serde/keys';
+import { estimateBytes } from '../serde/walk-value';
 import type { Row } from '../state/row';
 import type { RowCodec } from '../state/row-codec';
 import type { TimeDomain } from '../time/timer-service';
@@ -29,6 +30,7 @@ export class Pane {
   }
 }
 
+const PANE_BYTES = 20;
 const EMPTY = 0;
 const HAS_RECORDS = 1;
 const HAS_ACCUMULATOR = 2;
@@ -43,6 +45,8 @@ function readTimes(reader: ByteReader): number[] | undefined {
 /** A pane is one changelog entry with its timers and its accumulator. */
 export function paneCodec(accumulators: RowCodec<unknown> | undefined): RowCodec<Pane> {
   return {
+    sizeOf: ({ accumulator }) => PANE_BYTES + estimateBytes(accumulator),
+    accumulatorsOf: accumulators?.accumulatorsOf && (({ accumulator }) => accumulator),
     write(pane, out) {
       out.float64(pane.window.start);
       out.float64(pane.window.end);

@@ -1,13 +1,13 @@
 import { TidemarkError } from '../basics/errors';
 import { show } from '../basics/show';
 import { synchronous } from '../basics/user-function';
+import type { OperatorContext } from '../operators/operator';
 import type { Fold } from '../state/fold';
 import type { NestedTable } from '../state/nested-table';
-import type { OperatorStore } from '../state/operator-store';
-import type { Eviction, Evictor, EvictorContext, WindowElement } from './evictors';
+import { type Eviction, type Evictor, type EvictorContext, type WindowElement, ignoresValues } from './evictors';
 import type { Pane } from './pane';
 
-/** A kept record, and which of the operator's inputs it came from. */
+/** A record in a window, and which of the operator's inputs it came from. */
 export interface KeptElement extends WindowElement<unknown> {
   readonly input: number;
 }
@@ -17,17 +17,12 @@ export interface WindowContents {
   add(pane: Pane, input: number, value: unknown, timestamp: number): void;
   /** `from` has contents. */
   merge(into: Pane, from: Pane): void;
-  /** Calls the window's function. The pane has contents. */
-  fire(pane: Pane, ctx: EvictorContext): void;
   clear(pane: Pane): void;
 }
 
 /** One accumulator for each window, and no records. */
 export class IncrementalContents implements WindowContents {
-  constructor(
-    private readonly fold: Fold,
-    private readonly onResult: (result: unknown, ctx: never) => unknown,
-  ) {}
+  constructor(readonly fold: Fold) {}
 
   add(pane: Pane, _input: number, value: unknown): void {
     pane.accumulator = pane.hasContents ? this.fold.add(pane.accumulator, value) : this.fold.start(value);
@@ -37,10 +32,6 @@ export class IncrementalContents implements WindowContents {
   merge(into: Pane, from: Pane): void {
     into.accumulator = into.hasContents ? this.fold.merge!(into.accumulator, from.accumulator) : from.accumulator;
     into.hasContents = true;
-  }
-
-  fire(pane: Pane, ctx: EvictorContext): void {
-    synchronous(this.onResult(this.fold.result(pane.accumulator), ctx as never));
   }
 
   clear(pane: Pane): void {
@@ -62,19 +53,14 @@ export class BufferedContents implements WindowContents {
   private readonly segments: NestedTable<unknown[]>;
 
   constructor(
-    store: OperatorStore,
+    private readonly context: OperatorContext,
     private readonly evictor: Evictor<never> | undefined,
-    private readonly onElements: (elements: KeptElement[], ctx: never) => unknown,
   ) {
-    this.segments = store.nested('contents');
+    this.segments = context.store.nested({ name: 'contents', scope: 'window' });
   }
 
   add(pane: Pane, input: number, value: unknown, timestamp: number): void {
-    const last = pane.lastSegment;
-    if (last !== undefined && last.loggedBytes === 0 && last.value.length < SEGMENT_LENGTH)
-      last.value.push(input, timestamp, value);
-    else pane.lastSegment = this.segments.append(pane.id, [input, timestamp, value]);
-    pane.hasContents = true;
+    this.append(pane, { input, timestamp, value: this.context.inputs[input].records.keep(value) });
   }
 
   merge(into: Pane, from: Pane): void {
@@ -83,25 +69,14 @@ export class BufferedContents implements WindowContents {
     into.hasContents = true;
   }
 
-  fire(pane: Pane, ctx: EvictorContext): void {
-    const all = this.elementsOf(pane);
-    if (this.evictor === undefined) return void synchronous(this.onElements(all, ctx as never));
-    let kept = this.evict(this.evictor.evictBefore, all, pane, ctx);
-    if (kept.length > 0) {
-      synchronous(this.onElements(kept, ctx as never));
-      kept = this.evict(this.evictor.evictAfter, kept, pane, ctx);
-    }
-    if (kept.length !== all.length || kept.some((element, index) => element !== all[index]))
-      this.retain(pane, all, kept);
-  }
-
   clear(pane: Pane): void {
     this.segments.delete(pane.id);
     pane.lastSegment = undefined;
     pane.hasContents = false;
   }
 
-  private elementsOf(pane: Pane): KeptElement[] {
+  /** In order of arrival. Their values are state: a user's function must get them through `valueOf`. */
+  elementsOf(pane: Pane): KeptElement[] {
     const elements = [];
     for (const row of this.segments.rowsOf(pane.id)) {
       const fields = this.segments.peek(row);
@@ -112,20 +87,44 @@ export class BufferedContents implements WindowContents {
     return elements;
   }
 
-  private evict(
-    eviction: Eviction<never> | undefined,
-    elements: KeptElement[],
-    pane: Pane,
-    ctx: EvictorContext,
-  ): KeptElement[] {
-    if (eviction === undefined) return elements;
-    const offered = elements.slice();
-    const kept: unknown = synchronous((eviction as Eviction<unknown>).call(this.evictor, offered, pane.window, ctx));
-    if (kept === undefined) return offered;
-    if (Array.isArray(kept) && kept.every(isElement)) return kept as KeptElement[];
-    throw new TidemarkError(
-      `An evictor returns those of its elements that stay, or nothing, but it returned ${show(kept)}.`,
+  /** A copy of an element's record. */
+  readonly valueOf = ({ input, value }: KeptElement): unknown => this.context.inputs[input].records.copy(value);
+
+  /** Removes what the evictor, if there is one, does not keep. */
+  evict(when: 'evictBefore' | 'evictAfter', pane: Pane, ctx: EvictorContext): void {
+    const { evictor } = this;
+    const eviction = evictor?.[when];
+    if (eviction === undefined) return;
+    const all = this.elementsOf(pane);
+    const originals = ignoresValues(evictor!)
+      ? undefined
+      : new Map(all.map((element) => [{ ...element, value: this.valueOf(element) }, element]));
+    const offered = [...(originals?.keys() ?? all)];
+    const returned: unknown =
+      synchronous((eviction as Eviction<unknown>).call(evictor, offered, pane.window, ctx)) ?? offered;
+    if (!Array.isArray(returned) || !returned.every(isElement)) {
+      throw new TidemarkError(
+        `An evictor returns those of its elements that stay, or nothing, but it returned ${show(returned)}.`,
+      );
+    }
+    const kept = (returned as KeptElement[]).map((element) =>
+      originals === undefined ? element : (originals.get(element) ?? this.madeByEvictor(element)),
     );
+    if (kept.length !== all.length || kept.some((element, index) => element !== all[index]))
+      this.retain(pane, all, kept);
+  }
+
+  private madeByEvictor({ input, timestamp, value }: KeptElement): KeptElement {
+    return { input, timestamp, value: this.context.inputs[input].records.keepChanged(value) };
+  }
+
+  private append(pane: Pane, { input, timestamp, value }: KeptElement): void {
+    const last = pane.lastSegment;
+    if (last !== undefined && last.loggedBytes === 0 && last.value.length < SEGMENT_LENGTH) {
+      last.value.push(input, timestamp, value);
+      this.segments.appendedTo(last, value);
+    } else pane.lastSegment = this.segments.append(pane.id, [input, timestamp, value]);
+    pane.hasContents = true;
   }
 
   /** Rewrites only the segments that lost something, unless the evictor also reordered the elements. */
@@ -145,6 +144,6 @@ export class BufferedContents implements WindowContents {
     }
     pane.lastSegment = undefined;
     pane.hasContents = placed > 0;
-    for (const { input, value, timestamp } of kept.slice(placed)) this.add(pane, input, value, timestamp);
+    for (const element of kept.slice(placed)) this.append(pane, element);
   }
 }

@@ -4,17 +4,28 @@ import { synchronous } from '../basics/user-function';
 import { FunctionOperator } from '../operators/function-operator';
 import type { OperatorContext } from '../operators/operator';
 import type { KeyId } from '../serde/keys';
-import { FinalRoundGuard } from '../state/firing-budget';
-import { rowCodec } from '../state/row-codec';
+import { FinalRoundGuard } from '../state/final-round-guard';
+import { isolate } from '../state/isolated-fold';
 import type { StateSpace } from '../state/state-space';
 import { type CurrentTimers, timerService } from '../time/timer-service';
 import { type Window, type WindowVisitor, checkHasEventTime } from './assigners';
 import type { Pane } from './pane';
 import { PaneStore, type PaneTimers, placeOf } from './pane-store';
 import { type TriggerContext, type TriggerResult, fires, purges } from './trigger';
-import { BufferedContents, IncrementalContents, type WindowContents } from './window-contents';
+import { BufferedContents, IncrementalContents, type KeptElement } from './window-contents';
 import { WindowFunctionContext } from './window-function-context';
-import type { WindowSpec } from './window-spec';
+import type { IncrementalFunction, PairFunction, RecordsFunction, WindowSpec } from './window-spec';
+
+const ONE_FOR_EACH_RECORD: readonly string[] = ['tumbling', 'session', 'global'];
+
+/** A window join's firing: how many pairs it has given, and what is to happen to the window afterwards. */
+interface Firing {
+  /** The sub-id of the window's row. */
+  readonly pane: KeyId;
+  readonly purges: boolean;
+  readonly isLast: boolean;
+  pairs: number;
+}
 
 /**
  * Any window, window join or coGroup. A result has the time `end − 1`.
@@ -27,13 +38,15 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
   readonly windowState: StateSpace;
   private readonly triggerState: StateSpace;
   private readonly panes: PaneStore;
-  private readonly contents: WindowContents;
+  private readonly contents: IncrementalContents | BufferedContents;
   /** The timers of the clock that ends these windows. */
   private readonly cleanUps: PaneTimers | undefined;
   private readonly ctx = new WindowFunctionContext(this);
   private readonly triggerContext: TriggerContext;
   private readonly guard = new FinalRoundGuard(100_000);
+  private readonly firings = this.resumable<Firing>((key, firing) => this.pairUp(key, firing));
   private input = 0;
+  private record: unknown = undefined;
   private recordTime = 0;
   private taken = false;
 
@@ -42,16 +55,15 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     readonly spec: WindowSpec,
   ) {
     super(context, spec.lifecycle);
-    const { store, name } = context;
+    const { store, name, inputs } = context;
     const { fn, assigner } = spec;
-    this.panes = new PaneStore(store, fn.fold && rowCodec(fn.fold.serde, name));
-    this.contents = fn.fold
-      ? new IncrementalContents(fn.fold, fn.onResult)
-      : new BufferedContents(store, spec.evictor, fn.onElements);
+    const fold = fn.fold && isolate(fn.fold, name, inputs[0].records);
+    this.panes = new PaneStore(store, fold?.codec);
+    this.contents = fold ? new IncrementalContents(fold) : new BufferedContents(context, spec.evictor);
     const { eventTimers, processingTimers } = this.panes;
     this.cleanUps = assigner.time && (assigner.time === 'event' ? eventTimers : processingTimers);
-    this.windowState = this.stateSpace('window', () => this.pane.id);
-    this.triggerState = this.stateSpace('trigger', () => this.pane.id);
+    this.windowState = this.stateSpace('window', 'window', this.paneForState);
+    this.triggerState = this.stateSpace('trigger', 'window', this.paneForState);
     this.triggerContext = new PaneTriggerContext(
       this,
       this.triggerState,
@@ -68,11 +80,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     return this.panes.eventTimers.size + this.panes.processingTimers.size;
   }
 
-  override get nextProcessingTimer(): number | undefined {
-    return this.panes.processingTimers.nextTime;
-  }
-
-  process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
     const { assigner, lateness, lateTag } = this.spec;
     const isEventTime = assigner.time === 'event';
     if (isEventTime) checkHasEventTime(timestamp);
@@ -86,6 +94,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
   }
 
   visit(start: number, end: number): void {
+    this.firings.finish();
     const panes = this.panes.of(this.key!);
     const merges = this.spec.assigner.kind === 'session';
     const pane = merges ? this.sessionFor(panes, start, end) : this.paneFor(panes, start, end);
@@ -95,7 +104,15 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     this.pane = pane;
     this.contents.add(pane, this.input, record, recordTime);
     this.panes.changed(pane);
-    this.obey(this.spec.trigger.onElement(record as never, recordTime, pane.window, this.triggerContext), pane);
+    const { trigger, assigner } = this.spec;
+    // The record may have more windows to go to, and a user's trigger could change it.
+    const shown = ONE_FOR_EACH_RECORD.includes(assigner.kind)
+      ? record
+      : this.context.inputs[this.input].records.copy(record);
+    this.beginCall(shown);
+    const result = trigger.onElement(shown as never, recordTime, pane.window, this.triggerContext);
+    this.endCall();
+    this.obey(result, pane, false);
   }
 
   protected override onWatermark(): void {
@@ -107,36 +124,96 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
   }
 
   private fireTimers(timers: PaneTimers, limit: number, callback: 'onEventTime' | 'onProcessingTime'): void {
-    for (let pane; !this.budget.isSpent && (pane = timers.firstDue(limit)) !== undefined; this.budget.spend()) {
+    for (let pane; !this.turn.isOver && (pane = timers.firstDue(limit)) !== undefined; this.turn.step()) {
       const time = timers.firstTimeOf(pane)!;
       this.guard.check(limit, timers.size);
       timers.delete(pane, time);
       this.pane = pane;
       this.key = pane.key;
-      this.obey(this.spec.trigger[callback](time, pane.window, this.triggerContext), pane);
-      if (timers === this.cleanUps && time === this.cleanUpTime(pane.window.end)) this.discard(pane);
+      this.beginCall();
+      const result = this.spec.trigger[callback](time, pane.window, this.triggerContext);
+      this.endCall();
+      this.obey(result, pane, timers === this.cleanUps && time === this.cleanUpTime(pane.window.end));
     }
   }
 
-  private obey(result: TriggerResult, pane: Pane): void {
-    if (result !== 'continue') this.fireOrPurge(result, pane);
-    // No timer ends a global window, so it goes as soon as it holds nothing.
-    if (this.cleanUps === undefined && this.isEmpty(pane)) this.panes.remove(pane);
-  }
-
-  private fireOrPurge(result: TriggerResult, pane: Pane): void {
-    if (!fires(result) && !purges(result)) {
+  /** Does what a trigger has answered. With `isLast`, the window then goes. */
+  private obey(result: TriggerResult, pane: Pane, isLast: boolean): void {
+    if (result !== 'continue' && !fires(result) && !purges(result)) {
       throw new TidemarkError(
         `A trigger returns 'continue', 'fire', 'purge' or 'fire-and-purge', but it returned ${show(synchronous(result))}.`,
       );
     }
+    const { contents } = this;
     if (fires(result) && pane.hasContents) {
       this.timestamp = pane.window.end - 1;
-      this.takeTurn();
-      this.contents.fire(pane, this.ctx);
+      if (contents instanceof BufferedContents) this.evict('evictBefore', pane);
+      if (pane.hasContents && 'onPair' in this.spec.fn)
+        return void this.firings.start(pane.key, { pane: pane.row.subId!, purges: purges(result), isLast, pairs: 0 });
+      if (pane.hasContents) this.fire(pane);
     }
-    if (purges(result)) this.contents.clear(pane);
+    this.afterFiring(pane, purges(result), isLast);
   }
+
+  private fire(pane: Pane): void {
+    const { contents, ctx } = this;
+    const { fn } = this.spec;
+    this.beginCall();
+    if (contents instanceof IncrementalContents)
+      return this.endCall((fn as IncrementalFunction).onResult(contents.fold.result(pane.accumulator), ctx as never));
+    const records = this.sidesOf(pane).map((side) => side.map(contents.valueOf));
+    this.endCall((fn as RecordsFunction).onRecords(records, ctx as never));
+    this.evict('evictAfter', pane);
+  }
+
+  private *pairUp(key: KeyId, firing: Firing): Generator<void> {
+    const { onPair } = this.spec.fn as PairFunction;
+    const { valueOf } = this.contents as BufferedContents;
+    // Looked up for each step: between two turns, state on disk may let the pane go and load it again.
+    const enter = (): Pane => {
+      this.key = key;
+      this.pane = this.panes.find(key, firing.pane);
+      this.timestamp = this.pane.window.end - 1;
+      return this.pane;
+    };
+    const [lefts, rights] = this.sidesOf(enter());
+    while (firing.pairs < lefts.length * rights.length) {
+      yield;
+      enter();
+      const [left, right] = [lefts[Math.floor(firing.pairs / rights.length)], rights[firing.pairs++ % rights.length]];
+      this.beginCall();
+      this.endCall(onPair(valueOf(left) as never, valueOf(right) as never, this.ctx as never));
+    }
+    this.evict('evictAfter', this.pane);
+    this.afterFiring(this.pane, firing.purges, firing.isLast);
+  }
+
+  /** A window's elements, by the input that they came from. */
+  private sidesOf(pane: Pane): KeptElement[][] {
+    const elements = (this.contents as BufferedContents).elementsOf(pane);
+    const { inputs } = this.context;
+    return inputs.length === 1 ? [elements] : inputs.map((_, side) => elements.filter(({ input }) => input === side));
+  }
+
+  private evict(when: 'evictBefore' | 'evictAfter', pane: Pane): void {
+    if (this.spec.evictor?.[when] === undefined) return;
+    this.beginCall();
+    (this.contents as BufferedContents).evict(when, pane, this.ctx);
+    this.endCall();
+    this.panes.changed(pane);
+  }
+
+  private afterFiring(pane: Pane, purge: boolean, isLast: boolean): void {
+    if (isLast) return this.discard(pane);
+    if (purge) {
+      this.contents.clear(pane);
+      this.panes.changed(pane);
+    }
+    // No timer ends a global window, so it goes as soon as it holds nothing.
+    if (this.cleanUps === undefined && this.isEmpty(pane)) this.panes.remove(pane);
+  }
+
+  private readonly paneForState = (): KeyId => (this.checkInCall() ? this.pane.id : 0);
 
   private isEmpty(pane: Pane): boolean {
     if (pane.hasContents || pane.row.event !== undefined || pane.row.processing !== undefined) return false;
@@ -190,13 +267,17 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     pane.window = window;
     this.pane = pane;
     restoreTriggerState?.(pane.id);
+    this.beginCall();
     synchronous(this.spec.trigger.onMerge!(window, this.triggerContext));
+    this.endCall();
     return pane;
   }
 
   private clearTrigger(pane: Pane): void {
     this.pane = pane;
+    this.beginCall();
     synchronous(this.spec.trigger.clear(pane.window, this.triggerContext));
+    this.endCall();
     if (!this.triggerState.isEmpty) this.triggerState.clear(pane.id);
   }
 
@@ -209,7 +290,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
 
   private timersOf(timers: PaneTimers): CurrentTimers {
     return {
-      register: (time) => timers.register(this.pane, time),
+      register: (time) => void (this.checkInCall() && timers.register(this.pane, time)),
       delete: (time) => {
         // A trigger's timer may coincide with the clean-up, which it must not take away.
         if (timers !== this.cleanUps || time !== this.cleanUpTime(this.pane.window.end)) timers.delete(this.pane, time);

@@ -1,7 +1,7 @@
 import { ByteReader } from '../basics/byte-reader';
 import { ByteWriter } from '../basics/byte-writer';
 import { CorruptDataError } from '../basics/errors';
-import type { Serde } from '../serde/serde';
+import { estimateBytes } from '../serde/walk-value';
 import { type RowCodec, rowCodec } from '../state/row-codec';
 
 /** No run has more windows, which bounds what one change makes the changelog write again. */
@@ -22,9 +22,15 @@ export function accumulatorOf({ first, accumulators }: WindowRun, number: number
 
 const scratch = new ByteWriter();
 
-function listCodec(serde: Serde<unknown> | undefined, name: string): RowCodec<unknown[]> {
-  if (serde === undefined) return rowCodec();
-  const codec = rowCodec(serde, name);
+function listCodec(codec: RowCodec<unknown>): RowCodec<unknown[]> {
+  const { hasSerde, wrap, unwrap } = codec;
+  const packed = rowCodec<unknown[]>();
+  if (!hasSerde) return packed;
+  if (wrap && unwrap)
+    return {
+      write: (values, out) => packed.write(values.map(wrap), out),
+      read: (bytes) => packed.read(bytes).map(unwrap),
+    };
   return {
     write(values, out) {
       for (const value of values) {
@@ -41,9 +47,11 @@ function listCodec(serde: Serde<unknown> | undefined, name: string): RowCodec<un
 }
 
 /** The first window's number, the places of those with no record, and then the accumulators of the others. */
-export function windowRunCodec(serde: Serde<unknown> | undefined, name: string): RowCodec<WindowRun> {
-  const lists = listCodec(serde, name);
+export function windowRunCodec(accumulator: RowCodec<unknown>): RowCodec<WindowRun> {
+  const lists = listCodec(accumulator);
   return {
+    sizeOf: ({ accumulators }) => estimateBytes(accumulators),
+    accumulatorsOf: accumulator.accumulatorsOf && (({ accumulators }) => accumulators),
     write({ first, accumulators }, out) {
       const filled = accumulators.includes(NO_RECORD)
         ? accumulators.filter((each) => each !== NO_RECORD)

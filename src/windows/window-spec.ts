@@ -3,16 +3,25 @@ import type { Fold } from '../state/fold';
 import type { WindowAssigner } from './assigners';
 import type { Evictor } from './evictors';
 import type { Trigger } from './trigger';
-import type { KeptElement } from './window-contents';
 
 export interface IncrementalFunction {
   readonly fold: Fold;
   readonly onResult: (result: unknown, ctx: never) => unknown;
 }
 
-export type WindowFunction =
-  | IncrementalFunction
-  | { readonly fold?: undefined; readonly onElements: (elements: KeptElement[], ctx: never) => unknown };
+/** Gets a copy of each of a window's records, by the input that they came from. */
+export interface RecordsFunction {
+  readonly fold?: undefined;
+  readonly onRecords: (records: unknown[][], ctx: never) => unknown;
+}
+
+/** A window join's: gets a copy of each pair. */
+export interface PairFunction {
+  readonly fold?: undefined;
+  readonly onPair: (left: never, right: never, ctx: never) => unknown;
+}
+
+export type WindowFunction = IncrementalFunction | RecordsFunction | PairFunction;
 
 export interface WindowSpec {
   readonly assigner: WindowAssigner<never>;

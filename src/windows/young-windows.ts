@@ -1,9 +1,11 @@
 import type { KeyId } from '../serde/keys';
+import { estimateBytes } from '../serde/walk-value';
 import type { Fold } from '../state/fold';
 import type { UnfiledState } from '../state/operator-store';
 
 /** So that finding a window, or the first of them, takes no index. */
 const MOST_WINDOWS = 64;
+const ROW_BYTES = 32;
 
 /** One window's keys, in order of their first records, and their accumulators. */
 export class YoungWindow {
@@ -22,6 +24,8 @@ export class YoungWindow {
  */
 export class YoungWindows implements UnfiledState {
   size = 0;
+  /** What the latest new accumulator would take in the changelog. The others are taken to be like it. */
+  private bytesEach = 0;
   /** In order of number. */
   private windows: YoungWindow[] = [];
 
@@ -29,6 +33,10 @@ export class YoungWindows implements UnfiledState {
     private readonly fold: Fold,
     private readonly fileOne: (key: KeyId, number: number, accumulator: unknown) => void,
   ) {}
+
+  get bytes(): number {
+    return this.size * this.bytesEach;
+  }
 
   get first(): YoungWindow | undefined {
     return this.windows.length > 0 ? this.windows[0] : undefined;
@@ -42,7 +50,9 @@ export class YoungWindows implements UnfiledState {
     const place = places.get(key);
     if (place !== undefined) accumulators[place] = this.fold.add(accumulators[place], value);
     else {
-      accumulators.push(this.fold.start(value));
+      const accumulator = this.fold.start(value);
+      accumulators.push(accumulator);
+      this.bytesEach = ROW_BYTES + estimateBytes(accumulator);
       places.set(key, keys.push(key) - 1);
       this.size++;
     }

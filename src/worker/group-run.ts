@@ -47,7 +47,7 @@ export class GroupRun {
     this.onFailure = (error) => onFailure(explainMissingTopic(job, error));
     const { clock, logger, print, commitInterval, sessionTimeout, skipDeleted } = settings;
     const progress = new ProgressReader(log, job);
-    const host = { ...sharedHost(logger, print), address: settings.queryAddress?.() };
+    const host = { ...sharedHost(logger, print, false), address: settings.queryAddress?.() };
     const tasks = (): RunningTask[] => this.runningTasks();
     const onStall = (millis: number): void => {
       if (millis >= sessionTimeout / 2) host.warnOnce('stall', stallAdvice(millis, sessionTimeout));

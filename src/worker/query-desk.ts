@@ -5,7 +5,7 @@ import type { Graph, OperatorNode } from '../plan/graph';
 import type { Stage } from '../plan/plan';
 import { keyOf } from '../serde/keys';
 import type { StateQuery } from '../state/key-snapshot';
-import type { RowCopy } from '../state/table';
+import type { RowCopy } from '../state/key-snapshot';
 import { homeOf, keyPlacement } from '../task/key-placement';
 import { progressKey } from '../task/progress';
 import type { SlotContext, TaskSlot } from './task-slot';

@@ -1,6 +1,6 @@
 import { TidemarkError, UnavailableError, messageOf } from '../basics/errors';
 import { type StateQuery, snapshotOf } from '../state/key-snapshot';
-import type { RowCopy } from '../state/table';
+import type { RowCopy } from '../state/key-snapshot';
 import type { WorkerContext } from './running-task';
 import type { TaskRunner } from './task-runner';
 

@@ -7,7 +7,7 @@ import type { Graph } from '../plan/graph';
 import { type KeyId, keyId } from '../serde/keys';
 import type { StateDescriptor } from '../state/descriptors';
 import { KEYED_KINDS, type StateQuery, readSnapshot } from '../state/key-snapshot';
-import type { RowCopy } from '../state/table';
+import type { RowCopy } from '../state/key-snapshot';
 import { type AskOwner, queriedOperator } from './query-desk';
 import type { WorkerLife } from './worker-life';
 

@@ -3,7 +3,6 @@ import { type Clock, pause } from '../basics/clock';
 import { TidemarkError, messageOf } from '../basics/errors';
 import { show } from '../basics/show';
 import { type AsyncRequest, FinalCallError } from '../operators/async-operator';
-import { copyValue } from '../serde/value-codec';
 import type { Outages } from './outages';
 
 const FIRST_RETRY_DELAY = 50;
@@ -49,7 +48,7 @@ export class RequestRunner {
         return await outages.rideOut(() => this.attempt(request, attempt), signal);
       } catch (cause) {
         if (cause instanceof FinalCallError) throw cause;
-        if (signal.aborted || attempt > request.spec.retries) throw new AsyncCallError(request.value, attempt, cause);
+        if (signal.aborted || attempt > request.spec.retries) throw new AsyncCallError(request.value(), attempt, cause);
       }
       await pause(clock, Math.min(FIRST_RETRY_DELAY * 2 ** (attempt - 1), LONGEST_RETRY_DELAY), signal);
     }
@@ -67,8 +66,7 @@ export class RequestRunner {
     try {
       return await new Promise((resolve, reject) => {
         giveUp = (reason) => (reject(reason), controller.abort(reason));
-        // A copy, since the function may change its value while that is still state.
-        Promise.resolve(fn(copyValue(value) as never, { signal: controller.signal, attempt })).then(resolve, reject);
+        Promise.resolve(fn(value() as never, { signal: controller.signal, attempt })).then(resolve, reject);
       });
     } finally {
       cancelTimer();

@@ -56,7 +56,7 @@ export async function restore(
     const [after] = await log.bounds([changelog]);
     if (after.end !== end) throw new TransactionLostError('Its changelog was written to while it was restoring.');
     const stored = store.finish({ incarnation, offset: end, asOf: clock.now() });
-    return { restored: await inTurns(restoredState(stored), restoring), end };
+    return { restored: restoredState(stored), end };
   } catch (error) {
     throw damagedChangelog(changelog, error);
   }

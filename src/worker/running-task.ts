@@ -8,7 +8,7 @@ import { CommittedReads } from './query-reads';
 import type { RunContext, TaskRunner } from './task-runner';
 
 /** A task commits early past the first, and stands still past the second until its commit in flight has ended. */
-const COMMIT_AT_BYTES = 4 << 20;
+export const COMMIT_AT_BYTES = 4 << 20;
 const PAUSE_AT_BYTES = 8 << 20;
 
 /** How long a settled task sleeps, unless the scheduler sees it change. */
@@ -29,8 +29,6 @@ export class RunningTask {
   readonly reads: CommittedReads;
   /** When the scheduler last ran it, or found that it had nothing to do. */
   servedAt: number;
-  /** How many records the scheduler runs between looks at the clock. */
-  chunk = 1;
   /** The longest time for which it has held the event loop since its latest commit began. */
   longestStall = 0;
   private readonly ended = new AbortController();
@@ -118,7 +116,7 @@ export class RunningTask {
     return this.isNapping;
   }
 
-  /** Called after each slice of processing. */
+  /** Called after each slice of processing, and each tick. */
   processed(): void {
     if (this.task.uncommittedBytes >= COMMIT_AT_BYTES) this.commitWakeup.call();
     for (const [input, resume] of this.waitingForRoom) if (input.wantsFetch) resume();

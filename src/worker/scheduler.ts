@@ -1,13 +1,12 @@
 import { Wakeup } from '../basics/wakeup';
 import type { Clock } from '../basics/clock';
+import type { Deadline } from '../state/turn';
 import type { ProgressBoard } from '../task/progress-board';
 import type { ObservedEnds } from '../task/task-input';
 import type { RunningTask } from './running-task';
 
 /** How long one task runs before heartbeats, fetches and commits get their turn. */
 const SLICE_MS = 5;
-const SLICE_CHUNKS = 64;
-const LARGEST_CHUNK = 128;
 /** How often a task that is not running is told the time, and how often when all are quiet. */
 const TICK_MS = 50;
 const QUIET_TICK_MS = 200;
@@ -43,17 +42,35 @@ export class Scheduler {
       const tasks = this.settings.tasks();
       const now = clock.now();
       const quietTick = Math.max(QUIET_TICK_MS, tasks.length * QUIET_TICK_MS_PER_TASK);
-      if (now >= this.nextTickAt || now < this.nextTickAt - quietTick) this.tickAll(tasks, now + quietTick);
+      if (now >= this.nextTickAt || now < this.nextTickAt - quietTick) {
+        this.nextTickAt = now + quietTick;
+        await this.tickEach(tasks);
+      }
       const next = this.choose(tasks, now);
       if (next === undefined) await this.wakeup.wait(this.nextTickAt - clock.now());
-      else this.timed(next, this.runSlice);
+      else {
+        await this.tickEach([next]);
+        if (next.canRun) this.timed(next, this.runSlice);
+      }
       await clock.yield();
     }
   }
 
-  private tickAll(tasks: readonly RunningTask[], againBy: number): void {
-    this.nextTickAt = againBy;
-    for (const running of tasks) this.timed(running, this.tick);
+  /** Timers may be slow to fire, so the event loop gets its turn whenever they have used up a slice. */
+  private async tickEach(tasks: readonly RunningTask[]): Promise<void> {
+    const { clock } = this.settings;
+    let deadline = this.newDeadline();
+    for (const running of tasks) {
+      this.timed(running, () => this.tick(running, deadline));
+      if (clock.now() < deadline.at) continue;
+      await clock.yield();
+      deadline = this.newDeadline();
+    }
+  }
+
+  private newDeadline(): Deadline {
+    const { clock } = this.settings;
+    return { clock, at: clock.now() + SLICE_MS };
   }
 
   private choose(tasks: readonly RunningTask[], now: number): RunningTask | undefined {
@@ -75,28 +92,28 @@ export class Scheduler {
     return neglected !== undefined && now - neglected.servedAt > PATIENCE_MS ? neglected : behind;
   }
 
-  private readonly tick = (running: RunningTask): void => {
+  private tick(running: RunningTask, deadline: Deadline): void {
     const { clock, board } = this.settings;
     const now = clock.now();
-    running.task.tick({ now, timersUpTo: running.isFull ? -Infinity : now - TIMER_DELAY, board, ends: this.ends });
+    const mayFire = !running.isFull && now < deadline.at;
+    const timersUpTo = now - TIMER_DELAY;
+    running.task.tick({
+      now,
+      timersUpTo,
+      board,
+      ends: this.ends,
+      deadline: mayFire ? deadline : { clock, at: -Infinity },
+    });
     if (!running.ticked()) this.nextTickAt = Math.min(this.nextTickAt, now + TICK_MS);
-  };
+    running.processed();
+  }
 
   private readonly runSlice = (running: RunningTask): void => {
     const { clock } = this.settings;
-    this.tick(running);
-    const startedAt = clock.now();
-    for (let now = startedAt, chunks = 0; now - startedAt < SLICE_MS && chunks < SLICE_CHUNKS; chunks++) {
-      const { chunk } = running;
-      const before = now;
-      const done = running.task.run(chunk, now);
-      now = clock.now();
-      running.chunk = now - before > SLICE_MS ? Math.ceil(chunk / 4) : Math.min(chunk * 2, LARGEST_CHUNK);
-      if (done < chunk) break;
-    }
-    this.tick(running);
+    const deadline = this.newDeadline();
+    running.task.run(clock.now(), deadline);
+    this.tick(running, deadline);
     running.servedAt = clock.now();
-    running.processed();
   };
 
   private timed(running: RunningTask, work: (running: RunningTask) => void): void {

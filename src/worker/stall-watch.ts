@@ -79,8 +79,5 @@ function isIntervalJoin({ type }: OperatorNode): boolean {
 function waitsForEventTime({ context: { store, hasEventTime }, watermark }: Operator, node: OperatorNode): boolean {
   if (!hasEventTime || watermark === Infinity) return false;
   if (isIntervalJoin(node)) return store.size > 0;
-  const isScheduled = store
-    .tablesUnder('')
-    .some(([, { schedules }]) => (schedules.event.nextTime ?? Infinity) < Infinity);
-  return isScheduled || (store.unfiled?.size ?? 0) > 0;
+  return (store.nextDue('event') ?? Infinity) < Infinity;
 }

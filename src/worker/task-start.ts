@@ -62,12 +62,12 @@ async function startOn(
 }
 
 function checkCheckpoint(
-  { checkpoint, entries, cold }: RestoredState,
+  { checkpoint, tables, cold }: RestoredState,
   hasStartedBefore: boolean,
   job: Job,
   { topic, partition }: TopicPartition,
 ): void {
-  if (checkpoint === undefined && (hasStartedBefore || entries.size > 0 || cold?.tables().length)) {
+  if (checkpoint === undefined && (hasStartedBefore || tables.size > 0 || cold?.tables().length)) {
     throw new TidemarkError(
       `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ` +
         `The topic was recreated or emptied, and the task's state and positions are lost. ${START_AFRESH}`,

@@ -1,3 +1,4 @@
+import { afterSteps } from '../support/deadline';
 import { graphOf } from '../../src/api/topology';
 import { Task } from '../../src/task/task';
 import { LocalCluster } from '../../src/local/local-cluster';
@@ -64,9 +65,9 @@ export class Simulation {
   async run() {
     const { run } = Task.prototype;
     const { random } = this.world;
-    // Slices end after any record, so that commits do too.
-    Task.prototype.run = function (limit, now) {
-      return run.call(this, Math.min(limit, 1 + random.below(8)), now);
+    // Turns end after any record, timer or pair of a join, so that commits do too.
+    Task.prototype.run = function (now) {
+      return run.call(this, now, afterSteps(1 + random.below(8)));
     };
     try {
       return await this.play();

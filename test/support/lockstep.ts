@@ -6,6 +6,7 @@ import type { TaskInput } from '../../src/task/task-input';
 import { ManualClock } from '../../src/testing/manual-clock';
 import { LocalCluster } from '../../src/local/local-cluster';
 import { LockstepRun } from '../../src/local/lockstep-run';
+import { afterSteps } from './deadline';
 import { silentLogger } from './logger';
 
 /** The test driver's parts laid open: a test can write many records before a round, and hold fetches or tasks back. */
@@ -19,8 +20,10 @@ export class Lockstep {
   isFetchHeld = (_input: TaskInput) => false;
   /** Such a task gets no turn, as if its worker had died. */
   isFrozen = (_task: Task) => false;
-  /** A task processes at most this many records between commits. */
-  recordsPerTurn = Infinity;
+  /** A task takes at most this many steps (records, timers, pairs of a join) between commits. */
+  stepsPerTurn = Infinity;
+  /** By default, state is in memory. */
+  backend = undefined;
 
   constructor(
     private app: Topology,
@@ -39,7 +42,7 @@ export class Lockstep {
 
   /** Also for a restart, with the same job or an edited one. Nothing runs until `round` or `settle`. */
   async start(app = this.app): Promise<this> {
-    this.run?.close();
+    await this.run?.close();
     this.app = app;
     const log = this.local.cluster.connect();
     const fetch = log.fetch.bind(log);
@@ -49,15 +52,21 @@ export class Lockstep {
       if (cut === undefined) return fetched;
       return { ...fetched, batches: fetched.batches.slice(0, this.batchesPerFetch), nextOffset: cut.baseOffset };
     };
-    const settings = { clock: this.clock, logger: silentLogger, print() {}, timerDelay: 0 };
+    const settings = { clock: this.clock, logger: silentLogger, print() {}, timerDelay: 0, backend: this.backend };
     const run = (this.run = await LockstepRun.start(log, app.graph, settings));
     const turn = run['turn'].bind(run);
-    run['turn'] = async (runner) => !this.isFrozen(runner.task) && turn(runner);
+    let deadline;
+    run['turn'] = async (runner) => (
+      (deadline = afterSteps(this.stepsPerTurn)),
+      !this.isFrozen(runner.task) && turn(runner)
+    );
     for (const runner of run['runners']) {
       const { task } = runner;
       const [fetchInput, process] = [runner.fetch.bind(runner), task.run.bind(task)];
       runner.fetch = async (input, wait) => !this.isFetchHeld(input) && fetchInput(input, wait);
-      task.run = (_limit, now) => process(this.recordsPerTurn, now);
+      const tick = task.tick.bind(task);
+      task.run = (now) => deadline.hasSteps() && process(now, deadline);
+      task.tick = (surroundings) => tick({ ...surroundings, deadline: afterSteps(this.stepsPerTurn) });
     }
     return this;
   }

@@ -16,6 +16,8 @@ function toolsOf(isModel: boolean, constant: Thing) {
     constant,
     own,
     fn: (moves) => own(functionOf(moves)),
+    // What a map returns goes on as it is, so two of its fields that share an object would stay one.
+    mapper: (moves) => own((thing) => copy(functionOf(moves)(thing))),
     rows: (fn) => (isModel ? (record) => Array.from(fn(copy(record)), copy) : fn),
     name: () => `step-${names++}`,
     keyed: (stream, alreadyPartitioned) => stream.keyBy(({ key }) => key, { alreadyPartitioned }),
@@ -24,9 +26,11 @@ function toolsOf(isModel: boolean, constant: Thing) {
 }
 
 const STEPS = {
-  map: (stream, { moves }, { fn }) => stream.map(fn(moves)),
-  'rows that share a constant': (stream, _, { own, constant }) =>
-    stream.map(own((thing) => ({ ...thing, part: constant.part }))),
+  map: (stream, { moves }, { mapper }) => stream.map(mapper(moves)),
+  'rows that share a constant': (stream, _, { own, constant, name }) => {
+    const withConstant = own((thing) => ({ ...thing, part: constant.part }));
+    return stream.process(name(), (thing, ctx) => ctx.emit(withConstant(thing)));
+  },
   'rows that share a part': (stream, _, { rows }) => stream.flatMap(rows((thing) => [thing, { ...thing, n: 7 }])),
   'one row twice': (stream, { moves }, { rows }) =>
     stream.flatMap(
@@ -36,13 +40,13 @@ const STEPS = {
         yield thing;
       }),
     ),
-  'a union of two branches': (stream, { moves }, { fn }) => stream.map(fn(moves)).union(stream),
+  'a union of two branches': (stream, { moves }, { mapper }) => stream.map(mapper(moves)).union(stream),
   'a branch that changes its records'(stream, _, { own }) {
     stream.forEach(own((thing) => void change(thing)));
     return stream;
   },
-  'a branch to a sink'(stream, { moves }, { fn, sink, name }) {
-    const changed = stream.map(fn(moves));
+  'a branch to a sink'(stream, { moves }, { mapper, sink, name }) {
+    const changed = stream.map(mapper(moves));
     sink(stream, name());
     return changed;
   },
@@ -122,7 +126,7 @@ const windowsOf = (assigner) => ({
 const joinOf = (join, more = {}) => ({
   shapes: fc.record({ ...functions, ...more }),
   build({ stream, direct }, shape, tools) {
-    const [left, right] = [stream, stream.map(tools.fn(shape.second))];
+    const [left, right] = [stream, stream.map(tools.mapper(shape.second))];
     const sides = { left, right, direct, keyed: (one) => tools.keyed(one, direct) };
     const pair = (a, b) => digest([a, b].filter(Boolean), shape.first);
     return join(sides, shape, tools).apply('join', tools.own(pair));

@@ -27,31 +27,57 @@ const DESCRIPTORS = {
   aggregating: aggregatingState('aggregating', aggregator),
 };
 
-/** The handles of `DESCRIPTORS` on a plain object, in which every value is live. */
-function plainState(stored) {
-  const value = (name) => ({ value: () => stored[name], update: (thing) => (stored[name] = thing) });
+/**
+ * The handles of `DESCRIPTORS` on a plain object. Every value is live, except that an object which already has an owner
+ * (the record, or another entry) is copied as it is stored.
+ */
+function plainState(stored, record) {
+  const owners = new Map(record ? [[record, {}]] : []);
+  const lend = (state, entry) => {
+    if (entry?.thing && !owners.has(entry.thing)) owners.set(entry.thing, { state, entry });
+    return entry?.thing;
+  };
+  const release = (entry) => owners.get(entry.thing)?.entry === entry && owners.delete(entry.thing);
+  const store = (state, entry, thing) => {
+    if (entry.thing === thing) return entry;
+    release(entry);
+    const owner = owners.get(thing);
+    // An object that is added to one collection twice keeps, in the first entry, what it held then.
+    if (owner?.state === state && owner.first && owner.entry.thing === thing) owner.entry.thing = owner.first;
+    entry.thing = owner ? copy(thing) : thing;
+    if (!owner) owners.set(thing, { state, entry, first: copy(thing) });
+    return entry;
+  };
+  const value = (name) => ({
+    value: () => lend(name, stored[name]),
+    update: (thing) => store(name, (stored[name] ??= {}), thing),
+  });
   const entryOf = (key) => stored.map.find((entry) => entry.key === key);
   return {
     first: value('first'),
     second: value('second'),
     list: {
-      get: () => [...stored.list],
-      add: (thing) => stored.list.push(thing),
-      update: (things) => (stored.list = [...things]),
+      get: () => stored.list.map((entry) => lend('list', entry)),
+      add: (thing) => stored.list.push(store('list', {}, thing)),
+      update(things) {
+        const kept = things.map((thing) => stored.list.find((entry) => entry.thing === thing));
+        stored.list.filter((entry) => !kept.includes(entry)).forEach(release);
+        stored.list = things.map((thing, index) => kept[index] ?? store('list', {}, thing));
+      },
     },
     map: {
-      get: (key) => entryOf(key)?.thing,
-      values: () => stored.map.map(({ thing }) => thing),
-      set: (key, thing) => (entryOf(key) ? (entryOf(key).thing = thing) : stored.map.push({ key, thing })),
+      get: (key) => lend('map', entryOf(key)),
+      values: () => stored.map.map((entry) => lend('map', entry)),
+      set: (key, thing) => store('map', entryOf(key) ?? stored.map[stored.map.push({ key }) - 1], thing),
       delete: (key) => (stored.map = stored.map.filter((entry) => entry.key !== key)),
     },
     reducing: {
-      get: () => stored.reduced,
-      add: (thing) => (stored.reduced = stored.reduced ? absorb(stored.reduced, thing) : thing),
+      get: () => lend('reducing', { thing: stored.reduced }),
+      add: (thing) => (stored.reduced = stored.reduced ? absorb(stored.reduced, copy(thing)) : copy(thing)),
     },
     aggregating: {
       get: () => stored.aggregated,
-      add: (thing) => (stored.aggregated = absorb(stored.aggregated ?? aggregator.createAccumulator(), thing)),
+      add: (thing) => (stored.aggregated = absorb(stored.aggregated ?? aggregator.createAccumulator(), copy(thing))),
     },
   };
 }
@@ -60,7 +86,7 @@ function plainState(stored) {
 function append(list, thing: Thing): void {
   const items = list.get();
   if (items.length < 2) list.add(thing);
-  else list.update([items[1], thing]);
+  else list.update([items[1], { ...thing }]);
 }
 
 const stateMoves = (state?, out?) => ({
@@ -74,7 +100,7 @@ const stateMoves = (state?, out?) => ({
   'store as the second': (a) => state.second.update(a),
   'store as both': (a) => [state.first, state.second].forEach((value) => value.update(a)),
   'add to the list': (a) => append(state.list, a),
-  'replace the list': (a, b) => state.list.update([a, b]),
+  'replace the list': (a, b) => state.list.update([{ ...a }, { ...b }]),
   'set an entry': (a, _b, _call, y) => state.map.set(y % 2, a),
   'delete an entry': (_a, _b, _call, y) => state.map.delete(y % 2),
   emit: (a) => out.emit(a),
@@ -111,19 +137,24 @@ function onEngine(ctx, use): void {
 }
 
 /** The engine gets only copies of rows, and the key's state as one string when the call has ended. */
-function onModel(ctx, use): void {
+function onModel(ctx, use, record?): void {
   const stored = JSON.parse(ctx.state(snapshot).value() ?? '{"list":[],"map":[]}');
-  use(plainState(stored), { emit: (row) => ctx.emit(copy(row)), output: (tag, row) => ctx.output(tag, copy(row)) });
+  use(plainState(stored, record), {
+    emit: (row) => ctx.emit(copy(row)),
+    output: (tag, row) => ctx.output(tag, copy(row)),
+  });
   ctx.state(snapshot).update(JSON.stringify(stored));
 }
 
 export function processFunctionOf({ onRecord, onTimer, delay }, constant: Thing, isModel: boolean) {
   const withState = isModel ? onModel : onEngine;
-  const run = ({ moves, endings }, given: Thing, ctx) =>
-    withState(ctx, (state, out) => {
+  const run = ({ moves, endings }, given: Thing, ctx) => {
+    const use = (state, out) => {
       const ending = ENDINGS[endings[given.n % endings.length]];
       ending(state, new Call([given]).play(moves, stateMoves(state, out)), constant);
-    });
+    };
+    withState(ctx, use, ctx.timeDomain === undefined ? given : undefined);
+  };
   return {
     processElement(record, ctx) {
       ctx.timers.registerEventTimeTimer(ctx.timestamp + delay);

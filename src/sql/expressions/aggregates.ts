@@ -1,3 +1,4 @@
+import { trusted } from '../../state/fold';
 import type { Aggregator } from '../../index';
 import type { SlidingFold } from '../../operators/frame-folds';
 import { SqlError } from '../sql-error';
@@ -183,7 +184,7 @@ export function aggregatorOf(
   aggregates: readonly Aggregate[],
   first: number,
 ): Aggregator<unknown[], unknown[], Scalar[]> {
-  return {
+  return trusted<Aggregator<unknown[], unknown[], Scalar[]>>({
     createAccumulator: () => aggregates.map(() => null),
     add(row, states) {
       for (let place = 0; place < aggregates.length; place++) {
@@ -197,7 +198,7 @@ export function aggregatorOf(
         a[place] === null || b[place] === null ? (a[place] ?? b[place]) : merge(a[place], b[place]),
       ),
     getResult: (states) => aggregates.map(({ result }, place) => result(states[place])),
-  };
+  });
 }
 
 /** As `aggregatorOf`, for a long OVER frame: each row is added once and retracted once. */

@@ -84,6 +84,10 @@ export class Residency implements CacheUser {
     return this.coldFrom[kind]?.time;
   }
 
+  hasDueAfter(kind: DueKind, time: number): boolean {
+    return this.cold.due(this.owner, this.table.name, kind, { time: time + 1, order: 0 }, 1).length > 0;
+  }
+
   /** Brings in the next few rows to fall due, if one could be due by `limit` and before `first`. Says whether it did. */
   loadDue(kind: DueKind, limit: number, first: DuePlace | undefined): boolean {
     const from = this.coldFrom[kind];

@@ -11,7 +11,9 @@ import { STATE_ROWS, V1, carryOn, fixture, lib, recordsOf, resealed } from '../.
 import { StoredRun } from '../../support/stored-run';
 import { tempFolder } from '../../support/temp-folder';
 
-const UPGRADE = 'has format version 2, and this release of Tidemark reads up to version 1. Upgrade Tidemark.';
+const upgradeFrom = (known) =>
+  `has format version ${known + 1}, and this release of Tidemark reads up to version ${known}. Upgrade Tidemark.`;
+const UPGRADE = upgradeFrom(1);
 const isOf = (table, { key, value }) => value !== null && parseRecordKey(key).table === table;
 
 function raiseManifest(record) {
@@ -28,19 +30,19 @@ test.each([
   ["The manifest in topic 'state-manifest'", '-manifest', raiseManifest],
   ["in topic 'state-progress'", '-progress', ({ value }) => (value[0] = 2)],
   ['A changelog record', '-changelog-', ({ key, value }) => value && (key[0] = 2)],
-  ['The checkpoint', '-changelog-', (record) => isOf('checkpoint', record) && (record.value[1] = 2)],
+  ['The checkpoint', '-changelog-', (record) => isOf('checkpoint', record) && (record.value[1] = 3), 2],
   // After the count of pieces and the row's head.
   ['A stored value', '-changelog-', (record) => isOf('1key/value:value', record) && (record.value[2] = 2 * 2)],
   ['The description of stored Avro records', '-changelog-', raiseAvro],
   ['A shuffle record', '-shuffle-', ({ value }) => (value[0] = 2)],
-])('a job refuses a newer version: %s', async (what, part, raise) => {
+])('a job refuses a newer version: %s', async (what, part, raise, known = 1) => {
   const { topics } = fixture('state');
   for (const record of recordsOf(topics, part)) {
     raise(record);
     if (part !== '-manifest' && record.value) resealed(record.value, part === '-shuffle-' ? undefined : record.key);
   }
   const { message } = await carryOn(new StoredRun(stateJob(lib), topics)).catch((error) => error);
-  expect(message).toContain(`${what} ${UPGRADE}`);
+  expect(message).toContain(`${what} ${upgradeFrom(known)}`);
   // Advice for damage would have the user throw sound state away.
   expect(message).not.toMatch(/damaged|reset|dropState|onError/);
 });

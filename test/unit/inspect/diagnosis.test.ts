@@ -32,7 +32,7 @@ describe('where event time stands', () => {
   test('tells a partition that is behind from one that is quiet', async () => {
     const rig = await new Lockstep(countJob(inOrder), 1).start();
     write(rig, 'a', [1, 2, 3]);
-    rig.recordsPerTurn = 1;
+    rig.stepsPerTurn = 1;
     await rig.round();
     await rig.run.context.progress.catchUp();
     expect(diagnosisOf(rig)).toMatch(/by events partition 0, which is 2 offsets behind\.$/);
@@ -93,7 +93,7 @@ describe('where event time stands', () => {
     rig.isFrozen = ({ scope }) => scope.stage.operators.length > 0;
     write(rig, 'a', [2, 3, 50, 100, 150]);
     await rig.settle();
-    [rig.isFrozen, rig.recordsPerTurn] = [() => false, 1];
+    [rig.isFrozen, rig.stepsPerTurn] = [() => false, 1];
     await rig.round();
     await rig.run.context.progress.catchUp();
     expect(diagnosisOf(rig)).toMatch(

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { type Stream, Topology, Watermarks, json, topic } from 'tidemark';
 import { RecordCursor } from '../../../src/log/record-cursor';
-import { ChangelogReader } from '../../../src/state/changelog-format';
+import { ChangelogReader } from '../../../src/state/changelog-reader';
 import { Lockstep } from '../../support/lockstep';
 import { homeOf } from '../time/support';
 
@@ -35,7 +35,7 @@ export const scenarios = fc.record({
   /** If not, far later records with no key close every window, as on a broker, where input never ends. */
   inputEnds: fc.boolean(),
   batchesPerFetch: fc.constantFrom(1, 2, Infinity),
-  recordsPerTurn: fc.constantFrom(1, 3, Infinity),
+  stepsPerTurn: fc.constantFrom(1, 3, Infinity),
   /** Which partition is written to next, and which fetches and tasks are held back in a round. */
   choices: fc.infiniteStream(fc.nat(11)),
 });
@@ -62,14 +62,14 @@ function arrivals({ events, partitions, alreadyPartitioned, choices }: Scenario)
 
 /** Runs the job that `build` makes of two keyed streams, or their union. Checks that nothing is late or left over. */
 export async function run(scenario: Scenario, build: (streams: { left; right; both }) => Stream<unknown>) {
-  const { partitions, parallelism, alreadyPartitioned, batchesPerFetch, recordsPerTurn, choices } = scenario;
+  const { partitions, parallelism, alreadyPartitioned, batchesPerFetch, stepsPerTurn, choices } = scenario;
   const app = new Topology('job', { parallelism });
   const watermarks = Watermarks.boundedOutOfOrderness<Event>(BOUND).withTimestampAssigner(({ ts }) => ts);
   const [left, right] = topics.map((from) => app.source(from, { watermarks }).filter(({ key }) => key));
   const keyed = (stream) => stream.keyBy(({ key }) => key, { alreadyPartitioned });
   build({ left: keyed(left), right: keyed(right), both: keyed(left.union(right)) }).to(out);
 
-  const rig = Object.assign(new Lockstep(app, partitions), { batchesPerFetch, recordsPerTurn });
+  const rig = Object.assign(new Lockstep(app, partitions), { batchesPerFetch, stepsPerTurn });
   await rig.start();
   for (const { id, key, ts, side, partition, then } of arrivals(scenario)) {
     rig.add(topics[side], { id, key, ts, side }, { key, partition });
@@ -105,7 +105,7 @@ function expectNothingLeft(rig: Lockstep): void {
       reader.add(cursor.key(), cursor.value());
       if (cursor.value() !== null) living++;
     }
-    expect([living, [...reader.entries()].map(({ table }) => table)]).toEqual([1, ['checkpoint']]);
+    expect([living, reader.tables().map(({ name }) => name)]).toEqual([1, ['checkpoint']]);
   }
 }
 

@@ -19,7 +19,7 @@ test('a job that is stopped anywhere, twice, and restored at any parallelism giv
   const stop = fc.record({
     parallelism: fc.integer({ min: 1, max: 5 }),
     rounds: fc.integer({ min: 0, max: 7 }),
-    recordsPerTurn: fc.constantFrom(3, 11, 40),
+    stepsPerTurn: fc.constantFrom(3, 11, 40),
     frozen: fc.integer({ min: 0, max: 4 }),
     renamed: fc.boolean(),
   });
@@ -29,9 +29,9 @@ test('a job that is stopped anywhere, twice, and restored at any parallelism giv
       const events = someEvents(180, seed);
       let name = 'job';
       const run = await new SavedRun(everythingJob(name, first), 2).start();
-      for (const [index, { parallelism, rounds, recordsPerTurn, frozen, renamed }] of stops.entries()) {
+      for (const [index, { parallelism, rounds, stepsPerTurn, frozen, renamed }] of stops.entries()) {
         run.send(events.slice(index * 60, index * 60 + 60));
-        run.recordsPerTurn = recordsPerTurn;
+        run.stepsPerTurn = stepsPerTurn;
         run.isFrozen = ({ scope }) => scope.partition === frozen && scope.stage.incoming.length > 0;
         for (let round = 0; round < rounds; round++) await run.round();
         carried += (await run.save(name)).rows;
@@ -92,7 +92,7 @@ test.each([1, 2, 3])(
     saved.isFrozen = ({ scope }) => scope.stage.incoming.length > 0;
     await saved.settle();
     saved.isFrozen = ({ scope }) => scope.partition === 1;
-    saved.recordsPerTurn = 20;
+    saved.stepsPerTurn = 20;
     await saved.round();
     await saved.save();
     await saved.resume(windows(parallelism));

@@ -31,7 +31,7 @@ export class SavedRun extends Lockstep {
 
   async resume(app: Topology, options = {}): Promise<void> {
     await this.restore(app, options);
-    this.recordsPerTurn = Infinity;
+    this.stepsPerTurn = Infinity;
     this.isFrozen = () => false;
     await this.start(app);
   }

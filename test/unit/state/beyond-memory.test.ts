@@ -6,6 +6,7 @@ import { ManualClock } from '../../../src/testing/manual-clock';
 import { LocalCluster } from '../../../src/local/local-cluster';
 import { LockstepRun } from '../../../src/local/lockstep-run';
 import { Random } from '../../simulation/world';
+import { afterSteps } from '../../support/deadline';
 import { silentLogger } from '../../support/logger';
 import { tempFolder } from '../../support/temp-folder';
 
@@ -83,7 +84,9 @@ async function run(build, state, { turns = false } = {}) {
   if (turns) {
     const last = job.tasks.at(-1);
     const { run } = last;
-    last.run = (_limit, now) => (last.valve.isBehind ? 0 : run.call(last, 1, now));
+    last.run = (now) => !last.valve.isBehind && run.call(last, now, afterSteps(1));
+    const { tick } = last;
+    last.tick = (surroundings) => tick.call(last, { ...surroundings, deadline: afterSteps(1000) });
     while (!(interrupted = last.valve.isBehind) && (await job.round()));
     (await restart()).endInput();
   }

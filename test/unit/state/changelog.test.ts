@@ -1,4 +1,6 @@
-import { Windows, listState, mapState, valueState } from 'tidemark';
+import { Windows, listState, mapState, reducingState, valueState } from 'tidemark';
+import { ChangelogWriter } from '../../../src/state/changelog-format';
+import { ChangelogReader } from '../../../src/state/changelog-reader';
 import { byKey, expectNoState, startJob } from '../../support/operator-harness';
 import { startCalls } from './support';
 
@@ -84,4 +86,39 @@ test('a value above the message limit is split, and its pieces go when it shrink
   expect(loggedMib()).toBe(2);
   await call((state) => state.clear());
   expectNoState(job);
+});
+
+describe.each([
+  ['one long string', () => ({ text: 'x'.repeat(20_000) })],
+  ['many small objects', () => Array.from({ length: 1000 }, (_, n) => ({ n, text: 'x'.repeat(10) }))],
+])('a value of %s', (_, create) => {
+  test.each([
+    ['value', valueState('s'), (state) => state.update(create()), (state) => state.value()],
+    ['map', mapState('s'), (state) => state.set(1, create()), (state) => state.get(1)],
+    ['list', listState('s'), (state) => state.add(create()), (state) => state.get()[0]],
+    ['reducing', reducingState('s', (a) => a), (state) => state.add(create()), (state) => state.get()],
+  ])('in %s state is estimated by its size, and a read of it logs nothing', async (_kind, descriptor, write, read) => {
+    const { job, call } = startCalls(descriptor);
+    const estimate = await call((state) => (write(state), job.driver.run.tasks.at(-1).uncommittedBytes));
+    const [logged] = job.newlyLogged();
+    expect(estimate / logged).toBeGreaterThan(0.7);
+    expect(estimate / logged).toBeLessThan(1.5);
+    expect(await call(read)).toEqual(create());
+    expect(job.newlyLogged()).toEqual([]);
+  });
+});
+
+test('a restore lets go of each entry as its table takes it', () => {
+  const reader = new ChangelogReader();
+  const add = (key, keyLength, value, length) => reader.add(key.subarray(0, keyLength), value.subarray(0, length));
+  const writer = new ChangelogWriter(add, 1000, new Map());
+  writer.selectTable(1, 'counts');
+  for (const key of [1, 2, 3]) {
+    writer.beginKey().byte(key);
+    writer.beginValue().byte(key * 10);
+    writer.put();
+  }
+  const entries = reader.tables()[0].entries[Symbol.iterator]();
+  const stillHeld = () => [...reader.tables()[0].entries].map(({ value }) => value[0]);
+  expect([entries.next().value.value[0], stillHeld()]).toEqual([10, [20, 30]]);
 });

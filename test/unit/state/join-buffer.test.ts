@@ -1,10 +1,12 @@
 import fc from 'fast-check';
 import { packedFormat } from '../../../src/serde/value-codec';
-import { ChangelogReader, ChangelogWriter } from '../../../src/state/changelog-format';
+import { ChangelogWriter } from '../../../src/state/changelog-format';
+import { ChangelogReader } from '../../../src/state/changelog-reader';
 import { JoinBuffer } from '../../../src/state/join-buffer';
 import { MATCHED } from '../../../src/state/join-entry';
 import { OperatorStore } from '../../../src/state/operator-store';
-import { ValueEncoder } from '../../../src/state/stored-value';
+import { RecordCodec } from '../../../src/state/record-codec';
+import { Turn } from '../../../src/state/turn';
 
 const SPAN = 50;
 
@@ -12,7 +14,7 @@ const SPAN = 50;
 class LoggedBuffer {
   changelog = new Map();
   decoded = 0;
-  encoder = new ValueEncoder(undefined);
+  encoder = new RecordCodec({});
   format = { ...packedFormat, decode: (...range) => (this.decoded++, packedFormat.decode(...range)) };
 
   constructor() {
@@ -24,11 +26,13 @@ class LoggedBuffer {
     // Compaction keeps no order between segments.
     for (const [key, value] of [...this.changelog].reverse()) reader.add(Buffer.from(key, 'latin1'), value);
     const expiredUpTo = this.buffer?.expiredUpTo ?? -Infinity;
-    this.store = new OperatorStore(1, { now: 0 }, [...reader.entries()]);
+    this.store = new OperatorStore(1, 'join', { now: 0, turn: new Turn() }, { tables: reader.tables() });
     this.buffer = new JoinBuffer(this.store, 'left', {
       span: SPAN,
       resolve: () => this.format,
-      expiredUpTo,
+      input: 0,
+      expiryAt: (watermark) => watermark,
+      watermark: expiredUpTo,
       outer: false,
     });
     Array.from(this.store.restoreRows());

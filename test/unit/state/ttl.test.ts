@@ -52,3 +52,66 @@ test.each([
   await job.wait(ttl);
   expectNoState(job);
 });
+
+describe.each(WITH_AND_WITHOUT_RESTARTS)('%s', (_, restarts) => {
+  /** A job whose state has whatever time to live `deploy` last gave it. */
+  function startDeploys(first, madeIn = 'the function') {
+    let [given, made] = [first, valueState(`in ${madeIn}`, { ttl: first })];
+    const { job, call } = startCalls(valueState('unused'), { restarts });
+    const descriptor = () => (madeIn === 'the function' ? valueState('inline', { ttl: given }) : made);
+    return {
+      job,
+      use: (fn, key) => call((_state, ctx) => fn(ctx.state(descriptor())), key),
+      deploy(next) {
+        [given, made] = [next, valueState(`in ${madeIn}`, { ttl: next })];
+        return job.driver.restart();
+      },
+    };
+  }
+
+  test.each(['the function', 'the module'])('a longer time to live, given in %s, saves old entries', async (madeIn) => {
+    const { job, use, deploy } = startDeploys('1h', madeIn);
+    await use((state) => state.update(1));
+    await deploy('30d');
+    await job.wait('2h');
+    expect(await use((state) => state.value())).toBe(1);
+    await job.wait(30 * 24 * 3_600_000 - 2 * 3_600_000 - 1);
+    expect(await use((state) => state.value())).toBe(1);
+    await job.wait(1);
+    expect(await use((state) => state.value())).toBeUndefined();
+    expectNoState(job);
+  });
+
+  test('a removed time to live saves them for ever', async () => {
+    const { job, use, deploy } = startDeploys('1h');
+    await use((state) => state.update(1));
+    await deploy(undefined);
+    await job.wait('2h');
+    expect(await use((state) => state.value())).toBe(1);
+  });
+
+  test('a shorter one counts from the last write, also for keys that nothing reads', async () => {
+    const { job, use, deploy } = startDeploys('30d');
+    for (const key of ['a', 'b']) await use((state) => state.update(1), key);
+    await job.wait('2h');
+    await deploy('1h');
+    expect(await use((state) => state.value(), 'a')).toBeUndefined();
+    expectNoState(job);
+  });
+
+  test.each([
+    ['small', {}],
+    ['large', { rest: Array(500).fill(0) }],
+  ])('a change in place to a %s value renews it, and a read does not', async (_size, more) => {
+    const { job, call } = startCalls(valueState('counter', { ttl: '1h' }), { restarts });
+    await call((state) => state.update({ n: 0, ...more }));
+    for (let n = 1; n <= 5; n++) {
+      await job.wait('20m');
+      expect(await call((state) => ++state.value().n)).toBe(n);
+    }
+    await job.wait('40m');
+    expect(await call((state) => state.value().n)).toBe(5);
+    await job.wait('20m');
+    expectNoState(job);
+  });
+});

@@ -77,7 +77,7 @@ describe('a shuffle topic', () => {
     await rig.settle();
     expect(rig.local.cluster.read({ ...place, offset: 0 }).batches.map(({ count }) => count)).toEqual([1]);
     rig.isFrozen = () => false;
-    rig.recordsPerTurn = 3;
+    rig.stepsPerTurn = 3;
     for (let restarts = 0; restarts < 5; restarts++) await (await rig.start()).round();
     expect(rig.read(out)).toEqual(range(10).map((second) => [second * 1000, second ? second * 1000 - 1001 : -2]));
   });

@@ -3,7 +3,7 @@ import { Topology, Triggers, Watermarks, Windows } from 'tidemark';
 import { Lockstep } from '../../support/lockstep';
 import { byKey, gatherIds, leftTopic, outTopic } from '../../support/operator-harness';
 
-async function rowsOf(records, { trigger, bound, recordsPerTurn, restarts }) {
+async function rowsOf(records, { trigger, bound, stepsPerTurn, restarts }) {
   const app = new Topology('job');
   const watermarks = Watermarks.boundedOutOfOrderness(bound).withTimestampAssigner((row) => row.time);
   app
@@ -14,7 +14,7 @@ async function rowsOf(records, { trigger, bound, recordsPerTurn, restarts }) {
     .aggregate('windows', gatherIds, (ids, { key, window }) => [window.end, key, ids])
     .to(outTopic);
   const job = new Lockstep(app, 1);
-  job.recordsPerTurn = recordsPerTurn;
+  job.stepsPerTurn = stepsPerTurn;
   for (const [id, [key, time]] of records.entries()) job.add(leftTopic, { id, key, time }, { key });
   await job.start();
   while (await job.round()) if (restarts && job.status().counters.recordsIn < records.length) await job.start();
@@ -24,7 +24,7 @@ async function rowsOf(records, { trigger, bound, recordsPerTurn, restarts }) {
   return { ends: rows.map(([end]) => end), rows: rows.map(String).sort(), left: [stateEntries, timers] };
 }
 
-const general = { trigger: { ...Triggers.eventTime() }, recordsPerTurn: Infinity, restarts: false };
+const general = { trigger: { ...Triggers.eventTime() }, stepsPerTurn: Infinity, restarts: false };
 
 test('tumbling windows give the same rows, in order of time, wherever commits and restarts fall in a backlog', async () => {
   const anyRecord = fc.tuple(fc.constantFrom('a', 'b', 'c'), fc.oneof(fc.nat(12), fc.nat(900)));
@@ -34,8 +34,8 @@ test('tumbling windows give the same rows, in order of time, wherever commits an
       fc.constantFrom(0, 40, 1000),
       fc.constantFrom(7, 60, Infinity),
       fc.boolean(),
-      async (records, bound, recordsPerTurn, restarts) =>
-        expect(await rowsOf(records, { trigger: Triggers.eventTime(), bound, recordsPerTurn, restarts })).toEqual(
+      async (records, bound, stepsPerTurn, restarts) =>
+        expect(await rowsOf(records, { trigger: Triggers.eventTime(), bound, stepsPerTurn, restarts })).toEqual(
           await rowsOf(records, { ...general, bound }),
         ),
     ),
@@ -48,7 +48,7 @@ test('a commit and a restart in the middle of one window’s results lose and re
   const { rows, left } = await rowsOf(records, {
     trigger: Triggers.eventTime(),
     bound: 0,
-    recordsPerTurn: 3001,
+    stepsPerTurn: 3001,
     restarts: true,
   });
   expect([rows.length, new Set(rows).size, left]).toEqual([3002, 3002, [0, 0]]);

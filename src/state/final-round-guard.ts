@@ -1,25 +1,7 @@
 import { TidemarkError } from '../basics/errors';
 
-const FIRINGS_AT_ONCE = 1024;
 /** How many timers may be registered and fired, beyond those that were waiting, once time has ended. */
 const FINAL_ALLOWANCE = 100_000;
-
-/** Breaks a great many timers that are due at once into turns, between which a task can commit and its worker breathe. */
-export class FiringBudget {
-  private left = FIRINGS_AT_ONCE;
-
-  get isSpent(): boolean {
-    return this.left <= 0;
-  }
-
-  renew(): void {
-    this.left = FIRINGS_AT_ONCE;
-  }
-
-  spend(firings = 1): void {
-    this.left -= firings;
-  }
-}
 
 /** Stops the loop that a timer which always registers another would cause at the end of input. */
 export class FinalRoundGuard {

@@ -1,0 +1,205 @@
+import { NOT_PLAIN, copyPlain, copyValue } from '../serde/copy-value';
+import type { KeyId } from '../serde/keys';
+import { countFields, isSameValue } from '../serde/walk-value';
+import { compact } from './compact-bytes';
+import type { OwnershipChecks } from './ownership-checks';
+import type { Row } from './row';
+import type { Table } from './table';
+import type { Turn } from './turn';
+
+/** How many fields one call's reads may copy. Beyond that a copy for each call would cost too much. */
+const COPIED_FIELDS = 256;
+
+/** An object that the user's function holds during one call, and the row that it stands for. */
+export interface Loan {
+  readonly table: Table<unknown>;
+  readonly row: Row<unknown>;
+  readonly value: object;
+  readonly origin: 'read' | 'read-only' | 'written';
+  /** Whether `value` is the row's own object, and not a copy of it. */
+  readonly isExposed: boolean;
+}
+
+/** A row whose own object a function has had since the last commit. */
+interface Exposure {
+  readonly table: Table<unknown>;
+  readonly value: unknown;
+  /** Its bytes at the time, unless it was due to be logged anyway. */
+  readonly before: Buffer | undefined;
+  isReadOnly: boolean;
+}
+
+/**
+ * Lets a user's function change state in place, while no two entries ever share an object.
+ *
+ * A function gets a copy of a small value. When it returns, the copy is compared with the row, and a change is stored
+ * as yet another copy. A large value, or one with class instances, is exposed instead: the function gets the row's own
+ * object, and at the next commit that is compared and turned back into bytes.
+ */
+export class LiveValues {
+  /** The bytes that are held to compare exposed values with. */
+  exposedBytes = 0;
+  /** The record that the function was called with. It stays the function's, so state takes a copy at once. */
+  private record: unknown = undefined;
+  private readonly loans = new Map<unknown, Loan>();
+  private readonly exposures = new Map<Row<unknown>, Exposure>();
+  private fieldsLeft = COPIED_FIELDS;
+  private exposedInCall = 0;
+
+  constructor(
+    private readonly checks: OwnershipChecks,
+    private readonly turn: Turn,
+  ) {}
+
+  /** The row's value, for the function. Within a call it is the same object each time. */
+  read(table: Table<unknown>, row: Row<unknown>, origin: 'read' | 'read-only' = 'read'): unknown {
+    if (row.loan !== undefined) return row.loan.value;
+    const value = table.peek(row);
+    if (typeof value !== 'object' || value === null) return value;
+    const fields = this.exposures.has(row) ? Infinity : countFields(value, this.fieldsLeft);
+    if (fields === Infinity) {
+      this.expose(table, row, origin);
+      return this.lend({ table, row, value, origin, isExposed: true });
+    }
+    this.fieldsLeft -= fields;
+    return this.lend({ table, row, value: copyValue(value), origin, isExposed: false });
+  }
+
+  /** The row's value as the function has it, without lending it. */
+  current(table: Table<unknown>, row: Row<unknown>): unknown {
+    return row.loan === undefined ? table.peek(row) : row.loan.value;
+  }
+
+  /** Stores a function's value in a new row. */
+  insert(table: Table<unknown>, id: KeyId, subId: KeyId | undefined, value: unknown): void {
+    if (typeof value !== 'object' || value === null) table.insert(id, subId, value);
+    else this.write(table, table.insert(id, subId, undefined), value);
+  }
+
+  /** Stores a function's value in a row. A new object stays live, so later changes within the call count too. */
+  write(table: Table<unknown>, row: Row<unknown>, value: unknown): void {
+    const { loan } = row;
+    if (loan !== undefined && loan.value === value) return table.touch(row);
+    this.release(row);
+    if (typeof value !== 'object' || value === null) return table.write(row, value);
+    this.checks.forgetRead(value);
+    if (this.hasOtherOwner(table, value)) return this.store(table, row, value);
+    // Probably made from the row's large value, as by `{ ...old, n }`. A copy would cost its whole size on each call.
+    const isExposed = loan?.isExposed === true && this.exposedInCall === 1;
+    const copy = isExposed ? NOT_PLAIN : copyPlain(value);
+    // A serde may refuse an instance that is still being filled in, so that is not copied before the call has ended.
+    table.write(row, copy === NOT_PLAIN ? value : copy);
+    if (isExposed) this.expose(table, row, 'written');
+    this.lend({ table, row, value, origin: 'written', isExposed });
+  }
+
+  /** Ends the row's loan and drops its changes, so that the object is free to be stored elsewhere. */
+  release(row: Row<unknown>): void {
+    if (row.loan !== undefined) this.loans.delete(row.loan.value);
+    row.loan = undefined;
+  }
+
+  /** A copy of a class instance that is a live value, by its state's serde. Any other instance is given back as it is. */
+  readonly copyIfLive = (instance: object): unknown => {
+    const loan = this.loans.get(instance);
+    if (loan === undefined || !loan.table.encoding.codec.hasSerde) return instance;
+    const { encoding } = loan.table;
+    return encoding.decode(loan.row, encoding.encode(loan.row, instance));
+  };
+
+  /** `record` is what the function is called with, if anything. */
+  beginCall(record: unknown): void {
+    this.record = record;
+    this.checks.hasBeenCalled = true;
+  }
+
+  /** Stores what the function has changed, and leaves it with objects that state no longer shares. */
+  endCall(): void {
+    this.record = undefined;
+    if (this.loans.size === 0) return;
+    for (const loan of this.loans.values()) if (loan.row.loan === loan) this.endLoan(loan);
+    this.loans.clear();
+    this.fieldsLeft = COPIED_FIELDS;
+    this.exposedInCall = 0;
+  }
+
+  /** Ends a row's exposure, and counts a change that was made in place as a write. */
+  takeBack(row: Row<unknown>): void {
+    const exposure = this.exposures.get(row);
+    if (exposure === undefined) return;
+    const { table, value, before, isReadOnly } = exposure;
+    this.exposures.delete(row);
+    if (row.removed || row.value !== value) return;
+    const bytes = isReadOnly ? before! : table.encoding.encode(row, value);
+    if (isReadOnly) {
+      if (this.checks.isUnchanged(table, row, value, bytes)) return;
+      this.checks.warnOfReadOnlyChange(table);
+    } else {
+      if (before === undefined ? row.pendingAt < 0 : !before.equals(bytes)) table.touch(row);
+      this.checks.checkExposed(table, row, value, bytes);
+    }
+    row.stored = compact(bytes, 0, bytes.length);
+    row.value = undefined;
+  }
+
+  /** Comes before each commit. */
+  takeBackAll(): void {
+    this.endCall();
+    this.checks.checkOldReads();
+    for (const row of this.exposures.keys()) this.takeBack(row);
+    this.exposedBytes = 0;
+  }
+
+  private lend(loan: Loan): object {
+    if (loan.isExposed && loan.origin !== 'written') this.exposedInCall++;
+    this.loans.set(loan.value, loan);
+    return (loan.row.loan = loan).value;
+  }
+
+  private endLoan({ table, row, value, origin, isExposed }: Loan): void {
+    row.loan = undefined;
+    if (row.removed || isExposed) return;
+    if (row.value === value || !isSameValue(value, row.value)) {
+      if (origin === 'read-only') return this.checks.warnOfReadOnlyChange(table);
+      this.store(table, row, value);
+    }
+    if (origin === 'read') this.checks.watchRead(table, row, value);
+  }
+
+  private hasOtherOwner(table: Table<unknown>, value: object): boolean {
+    const loan = this.loans.get(value);
+    if (loan === undefined) return value === this.record;
+    const { row } = loan;
+    // One object added to a list again and again: each item keeps what the object held when it was added.
+    if (loan.table === table && loan.origin === 'written' && row.loan === loan && !loan.isExposed) {
+      if (row.value === value) this.store(table, row, value);
+      row.loan = undefined;
+    }
+    return true;
+  }
+
+  /** Writes a copy of `value`. Class instances are copied by the state's serde. With none, the commit will refuse them. */
+  private store(table: Table<unknown>, row: Row<unknown>, value: object): void {
+    const { encoding } = table;
+    const copy = copyPlain(value);
+    if (copy !== NOT_PLAIN) table.write(row, copy);
+    else
+      table.write(row, encoding.codec.hasSerde ? encoding.decode(row, encoding.encode(row, value)) : copyValue(value));
+  }
+
+  private expose(table: Table<unknown>, row: Row<unknown>, origin: Loan['origin']): void {
+    const { value } = row;
+    const isReadOnly = origin === 'read-only';
+    const known = this.exposures.get(row);
+    if (known !== undefined && known.value === value) return void (known.isReadOnly &&= isReadOnly);
+    // Broadcast state is read for every record and changed by none, so it is only spot-checked.
+    if (isReadOnly && !this.checks.samplesReadOnly()) return;
+    const isLoggedAnyway = origin === 'written' || (origin === 'read' && row.pendingAt >= 0 && !table.expiry.isOn);
+    const before = isLoggedAnyway ? undefined : table.encoding.bytesOf(row);
+    this.exposures.set(row, { table, value, before, isReadOnly });
+    this.exposedBytes += before?.length ?? 0;
+    this.turn.wrote(before?.length ?? 0);
+    // It must stay in memory until it has been compared.
+    table.residency?.changed(row.id);
+  }
+}
