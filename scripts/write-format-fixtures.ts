@@ -10,6 +10,7 @@ import * as core from '../src';
 import * as redisModule from '../src/redis';
 import { saveJob } from '../src/savepoint/save';
 import * as sqlModule from '../src/sql';
+import { afterSteps } from '../test/support/deadline';
 import { type TestRedis, startRedis } from '../test/support/redis';
 import { StoredRun, writeDump } from '../test/support/stored-run';
 
@@ -113,11 +114,51 @@ async function inRedis(): Promise<void> {
   }
 }
 
-async function main(): Promise<void> {
+/** Gives each task one step at a time, and no more once it is interrupted and has given some rows. */
+function stopWhenInterrupted({ run }: StoredRun): void {
+  const turn = run['turn'].bind(run);
+  let deadline = afterSteps(1);
+  for (const { task } of run['runners']) {
+    const [process, tick] = [task.run.bind(task), task.tick.bind(task)];
+    task.run = (now) => deadline.hasSteps() && process(now, deadline);
+    task.tick = (surroundings) => tick({ ...surroundings, deadline: afterSteps(1) });
+  }
+  run['turn'] = async (runner) => {
+    const { scope } = runner.task;
+    deadline = afterSteps(1);
+    return !(scope.turn.interruptedOperators > 0 && scope.counters.recordsOut >= 2) && turn(runner);
+  };
+}
+
+/** The output is kept too, so that a test can see a row that is lost or doubled at the stop. */
+async function writeInterrupted(): Promise<void> {
+  let stored: StoredRun | undefined;
+  for (const { at, ttl, input } of jobs.DEPLOYS) {
+    stored = new StoredRun(jobs.interruptedJob(lib, { ttl }), stored?.topics());
+    stored.clock.time = at;
+    stopWhenInterrupted(await stored.start());
+    for (const record of input) send(stored, record);
+    await rounds(stored);
+    await stored.stop();
+  }
+  for (const { name } of stored.topics())
+    if (/-(progress|changelog-\d+)$/.test(name)) stored.local.cluster.compact(name);
+  writeDump(join(folder, 'interrupted.json.gz'), { topics: stored.topics() });
+}
+
+async function writeEveryFormat(): Promise<void> {
   await withSavepoint('state', jobs.stateJob(lib, { isAnswered: false }));
   await withSavepoint('sql', jobs.sqlJob(lib));
   await onDisk();
   await inRedis();
+}
+
+/** A later folder holds only what is new in it. */
+const WRITERS = { v1: writeEveryFormat, v2: writeInterrupted };
+
+async function main(): Promise<void> {
+  const write = WRITERS[positionals[0]] ?? refuse(`Add a function for ${positionals[0]} to WRITERS in ${__filename}.`);
+  await write();
   const names = readdirSync(folder).filter((name) => name !== 'SHA256SUMS');
   const sumOf = (name: string): string =>
     createHash('sha256')
