@@ -13,7 +13,7 @@ export interface Outlet extends Link {
 type Derived = 'inputs' | 'timed' | 'stoppedBy' | 'timeless';
 type NodeFields = GraphNode extends infer Node ? (Node extends GraphNode ? Omit<Node, Derived> : never) : never;
 
-export interface OperatorFields extends Pick<OperatorNode, 'name' | 'type' | 'create'> {
+export interface OperatorFields extends Pick<OperatorNode, 'name' | 'type' | 'create' | 'keepsType'> {
   readonly parameters?: OperatorNode['parameters'];
   readonly forwardsRecords?: boolean;
   /** Whether it needs watermarks, and a time on each record. */
@@ -87,6 +87,7 @@ export class GraphBuilder implements Graph {
       type,
       parameters,
       forwardsRecords,
+      keepsType: fields.keepsType,
       assignsTime: !!time,
       needsEventTime,
       timeless: rowTime === 'none' ? { window: name, certain: true } : passedOn,

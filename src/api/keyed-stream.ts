@@ -125,6 +125,7 @@ export class KeyedStream<K, T> {
         name,
         type: 'rolling aggregate',
         parameters: { function: fn },
+        keepsType: true,
         create: (context) => new RollingOperator(context, fold),
       },
       [this.outlet],

@@ -135,8 +135,12 @@ export abstract class Operator implements WatermarkFeeder {
    * so does any state of an operator that holds its watermark back.
    */
   get owedOutput(): OwedOutput {
+    const hasTimer = (this.nextProcessingTimer ?? Infinity) < Infinity;
+    return this.isInterrupted || hasTimer ? 'processing-time' : this.owedInEventTime;
+  }
+
+  protected get owedInEventTime(): OwedOutput {
     const { store } = this.context;
-    if (this.isInterrupted || (this.nextProcessingTimer ?? Infinity) < Infinity) return 'processing-time';
     const holdsBack = this.outputWatermark < this.watermark && store.size > 0;
     return holdsBack || (store.nextDue('event') ?? Infinity) < Infinity ? 'event-time' : 'none';
   }

@@ -9,7 +9,8 @@ import { type CurrentTimers, type TimeDomain, type TimerService, timerService } 
 import { type Timestamp, justAfter } from '../time/timestamp';
 import type { Lifecycle } from './contexts';
 import { FunctionContext, FunctionOperator } from './function-operator';
-import type { OperatorContext } from './operator';
+import type { OperatorContext, OwedOutput, Receiver } from './operator';
+import { PollingTimers } from './polling-timers';
 
 /** The builders' types say which context each handler gets. */
 type Handler = (value: never, ctx: never) => unknown;
@@ -38,6 +39,7 @@ export class ProcessOperator extends FunctionOperator {
   private readonly broadcastSpace: StateSpace;
   private readonly broadcastViews = new Map<string, unknown>();
   private onBroadcastSide = false;
+  private readonly polls = new PollingTimers(this.context.task);
   /** Set while the function handles a record that has no event time. */
   private timeless: Timeless | undefined = undefined;
   /** Whether it has asked for that record's timestamp. If not, it means a timer at `Infinity`, the end of input. */
@@ -67,8 +69,21 @@ export class ProcessOperator extends FunctionOperator {
     return this.queues === undefined ? 0 : this.queues.event.size + this.queues.processing.size;
   }
 
+  override get owedOutput(): OwedOutput {
+    const owed = super.owedOutput;
+    return owed === 'processing-time' && this.polls.count === this.queues?.processing.size
+      ? this.owedInEventTime
+      : owed;
+  }
+
+  override send(to: Receiver, row: unknown): void {
+    this.polls.noteActivity();
+    super.send(to, row);
+  }
+
   protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
     const { spec } = this;
+    this.polls.noteActivity();
     this.onBroadcastSide = input === 1 && spec.broadcast !== undefined;
     this.key = spec.keyed && !this.onBroadcastSide ? key : undefined;
     this.timestamp = timestamp;
@@ -76,7 +91,9 @@ export class ProcessOperator extends FunctionOperator {
     this.timeless = timestamp === Infinity ? spec.timeless[input] : undefined;
     this.hasReadTimestamp = false;
     this.beginCall(value);
-    this.endCall(spec.handlers[input].call(this.self, value as never, this.ctx as never));
+    const returned = spec.handlers[input].call(this.self, value as never, this.ctx as never);
+    // With timers to do the emitting, a number is only what a call such as `push` gave.
+    this.endCall(typeof returned === 'number' && spec.target.onTimer ? undefined : returned);
   }
 
   protected override onWatermark(): void {
@@ -120,6 +137,7 @@ export class ProcessOperator extends FunctionOperator {
     this.fire('processing', key, time, justAfter(this.watermark, this.context.task.now));
 
   private fire(domain: TimeDomain, key: KeyId, time: number, timestamp: number): void {
+    if (domain === 'processing') this.polls.forget(key, time);
     this.onBroadcastSide = false;
     this.key = key;
     this.timestamp = timestamp;
@@ -141,6 +159,7 @@ export class ProcessOperator extends FunctionOperator {
         if (!this.checkInCall()) return;
         const key = this.currentKey();
         this.queues![domain].register(key, time);
+        if (domain === 'processing') this.polls.noteTimer(key, time);
         if (domain === 'processing' || hasEventTime) return;
         task.warnOnce(
           `timers ${name}`,
@@ -152,6 +171,7 @@ export class ProcessOperator extends FunctionOperator {
         if (!this.checkInCall()) return;
         const key = this.currentKey();
         this.queues![domain].delete(key, time);
+        if (domain === 'processing') this.polls.forget(key, time);
       },
     };
   }

@@ -99,6 +99,8 @@ export interface OperatorNode extends NodeBase {
   readonly parameters: Readonly<Record<string, string | number | boolean>>;
   /** Whether it only passes each record on, at once and unchanged. Any other operator's rows are copied. */
   readonly forwardsRecords: boolean;
+  /** Whether its rows have the type of its records, so that the stream's serde still fits them. */
+  readonly keepsType?: boolean;
   readonly assignsTime: boolean;
   /** Whether it refuses a record that has no event time. */
   readonly needsEventTime: boolean;

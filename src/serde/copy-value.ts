@@ -11,6 +11,9 @@ export const NOT_PLAIN = Symbol('not plain');
 type InstanceCopier = (instance: object) => unknown;
 
 let hasMetInstance = false;
+let sharesFrozen = false;
+
+const deeplyFrozen = new WeakSet<object>();
 
 const noteInstance: InstanceCopier = (instance) => ((hasMetInstance = true), instance);
 const shareInstance: InstanceCopier = (instance) => instance;
@@ -33,6 +36,23 @@ export function copyPlain(value: unknown): unknown {
   return hasMetInstance ? NOT_PLAIN : copied;
 }
 
+/** As `copyValue`, for a row on its way between steps. A frozen part is shared, so constants keep their identity. */
+export function copyRow<T>(row: T, instances = shareInstance): T {
+  sharesFrozen = true;
+  try {
+    return copyValue(row, instances);
+  } finally {
+    sharesFrozen = false;
+  }
+}
+
+function isDeeplyFrozen(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null || deeplyFrozen.has(value)) return true;
+  const kind = kindOf(value);
+  if (depth === MAX_UNTRACKED_DEPTH || (kind !== 'plain' && kind !== 'array') || !Object.isFrozen(value)) return false;
+  return Object.values(value).every((part) => isDeeplyFrozen(part, depth + 1)) && !!deeplyFrozen.add(value);
+}
+
 function copy(
   value: unknown,
   depth: number,
@@ -40,6 +60,7 @@ function copy(
   instances: InstanceCopier,
 ): unknown {
   if (typeof value !== 'object' || value === null) return value;
+  if (sharesFrozen && Object.isFrozen(value) && isDeeplyFrozen(value, 0)) return value;
   if (copies === undefined && depth === MAX_UNTRACKED_DEPTH) throw new TooDeep();
   if (copies?.has(value)) return copies.get(value);
   switch (kindOf(value)) {
@@ -56,6 +77,8 @@ function copy(
     case 'array': {
       const items = (value as unknown[]).slice();
       copies?.set(value, items);
+      // A regular expression's match is an array with further fields.
+      if ('input' in value) Object.assign(items, value);
       for (let index = 0; index < items.length; index++) {
         if (typeof items[index] === 'object') items[index] = copy(items[index], depth + 1, copies, instances);
       }

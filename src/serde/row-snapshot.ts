@@ -1,5 +1,5 @@
 import { TidemarkError } from '../basics/errors';
-import { NOT_PLAIN, copyPlain, copyValue } from './copy-value';
+import { copyRow, copyValue } from './copy-value';
 import { type Properties, describe, kindOf, setProperty } from './objects';
 import { childrenOf, isSameValue } from './walk-value';
 
@@ -7,52 +7,58 @@ import { childrenOf, isSameValue } from './walk-value';
 const MOST_WATCHED = 256;
 /** Signs that a class keeps state which a copy of its public fields would lack. The others are compiled `#` fields. */
 const HIDDEN_STATE = /\[native code\]|this\.#|\.set\(this\b|_?[pP]rivate_?[fF]ield|__privateAdd/;
+/** A write to a `#` field, in a method's source. */
+const PRIVATE_WRITE = /this\.#\w+\s*(\+\+|--|[-+*/%|&?^]*=(?!=)|\.(push|add|set|delete)\()|(\+\+|--)this\.#/;
 
 /**
  * A row as it is now, for someone who gets it after others have had the chance to change it.
  *
- * Plain data is copied. A class instance may be a singleton or have private fields, so it is shared for as long as it
- * stays unchanged, and only otherwise rebuilt from the public fields that it had.
+ * For as long as nobody has, that is the row itself, with its constants, getters and private fields. Otherwise it is a
+ * copy from before the change, in which a changed class instance is rebuilt from the public fields that it had.
  */
 export class RowSnapshot {
-  private readonly row: unknown;
+  /** It shares its class instances with the row. */
+  private readonly copy: unknown;
   /** A shallow copy of each instance in the row, and of each object inside one. */
-  private readonly before: Map<object, object> | undefined;
+  private before: Map<object, object> | undefined = undefined;
 
-  constructor(row: unknown) {
-    this.row = copyPlain(row);
-    if (this.row !== NOT_PLAIN) return;
-    this.row = copyValue(row);
-    this.before = new Map();
-    this.watch(this.row, false, new Set());
+  constructor(private readonly row: unknown) {
+    this.copy = copyRow(row, (instance) => (this.watch(instance), instance));
   }
 
-  /** Only once. */
+  get hasInstances(): boolean {
+    return this.before !== undefined;
+  }
+
+  /** An instance in the row whose methods write private fields. No snapshot can see such a change. */
+  get unwatchable(): object | undefined {
+    return [...(this.before?.keys() ?? [])].find((each) => kindOf(each) === 'other' && writesPrivateFields(each));
+  }
+
   take(): unknown {
-    const { before } = this;
-    if (before === undefined || ![...before.keys()].some(this.hasChanged)) return this.row;
-    return this.rebuild(this.row, new Map());
+    const { before, copy, row } = this;
+    if (before !== undefined && [...before.keys()].some((each) => this.hasChanged(each)))
+      return this.rebuild(copy, new Map());
+    return isSameValue(row, copy) ? row : copyRow(copy);
   }
 
-  private watch(value: unknown, isInInstance: boolean, seen: Set<object>): void {
-    if (typeof value !== 'object' || value === null || seen.has(value) || this.before!.size >= MOST_WATCHED) return;
-    seen.add(value);
-    const isWatched = isInInstance || kindOf(value) === 'other';
-    if (isWatched)
-      this.before!.set(
-        value,
-        mapChildren(value, (child) => child),
-      );
-    for (const child of childrenOf(value)) this.watch(child, isWatched, seen);
+  private watch(value: unknown): void {
+    const before = (this.before ??= new Map());
+    if (typeof value !== 'object' || value === null || before.has(value) || before.size >= MOST_WATCHED) return;
+    before.set(
+      value,
+      mapChildren(value, (child) => child),
+    );
+    for (const child of childrenOf(value)) this.watch(child);
   }
 
-  private readonly hasChanged = (value: object): boolean => {
+  private hasChanged(value: object): boolean {
     const before = this.before!.get(value);
     if (before === undefined) return false;
     const [now, then] = [childrenOf(value), childrenOf(before)];
     if (now.length !== then.length || now.some((child, index) => !Object.is(child, then[index]))) return true;
     return now.length === 0 && kindOf(value) !== 'other' && !isSameValue(value, before);
-  };
+  }
 
   private holdsChange(value: unknown, seen: Set<object>): boolean {
     if (typeof value !== 'object' || value === null || seen.has(value) || !this.before!.has(value)) return false;
@@ -89,6 +95,22 @@ function mapChildren(value: object, map: (child: unknown) => unknown, onMade?: (
     for (const [key, item] of value as Map<unknown, unknown>) (made as Map<unknown, unknown>).set(map(key), map(item));
   else for (const [name, item] of Object.entries(value)) setProperty(made as Properties, name, map(item), true);
   return made;
+}
+
+const privateWriters = new WeakMap<object, boolean>();
+
+function writesPrivateFields(instance: object): boolean {
+  const type = Object.getPrototypeOf(instance) as object | null;
+  if (type === null) return false;
+  let writes = privateWriters.get(type);
+  if (writes === undefined) {
+    const members = Object.entries(Object.getOwnPropertyDescriptors(type)).filter(([name]) => name !== 'constructor');
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- only its source is read
+    const methods = members.map(([, member]) => (member.set ?? member.value) as unknown);
+    writes = methods.some((each) => typeof each === 'function' && PRIVATE_WRITE.test(String(each)));
+    privateWriters.set(type, (writes ||= writesPrivateFields(type)));
+  }
+  return writes;
 }
 
 function checkCanRebuild(instance: object): void {

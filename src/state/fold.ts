@@ -79,7 +79,7 @@ export function aggregatorFold<In, Acc, Out>(aggregator: Aggregator<In, Acc, Out
   };
   const isTrusted = trustedAggregators.has(aggregator);
   // createAccumulator may give a constant, or an object with parts of one.
-  const own = isTrusted ? same : copyValue;
+  const own = isTrusted || aggregator.serde !== undefined ? same : copyValue;
   return {
     start: (value) => add(own(synchronous(aggregator.createAccumulator())), value),
     add,

@@ -24,26 +24,31 @@ export function isolate(fold: Fold, name: string, records?: RecordCodec, serde =
   const holdsRecords = fold.holdsRecords && serde === undefined && records !== undefined;
   const stored = holdsRecords ? records.changedRecords : rowCodec(serde, name);
   const copyAccumulator = (accumulator: unknown): unknown => {
-    const copy = copyPlain(accumulator);
+    const copy = serde === undefined ? copyPlain(accumulator) : NOT_PLAIN;
     if (copy !== NOT_PLAIN) return copy;
     return stored.hasSerde ? copyByCodec(stored, accumulator) : copyValue(accumulator);
   };
   const copyInput = records?.copy ?? (fold.holdsRecords ? copyAccumulator : copyValue);
   if (fold.isTrusted) return { ...fold, codec: stored };
   const { merge, retract } = fold;
+  // What has a serde may hold getters, closures or links between its parts, which only that serde can copy.
+  const own = serde === undefined ? copyIfSmall : (accumulator: unknown): unknown => accumulator;
   return {
     ...fold,
     codec: { ...stored, accumulatorsOf: (accumulator) => accumulator },
     copyInput,
-    start: (value) => copyIfSmall(fold.start(copyInput(value))),
-    add: (accumulator, value) => copyIfSmall(fold.add(accumulator, copyInput(value))),
-    merge: merge && ((a, b) => copyIfSmall(merge(a, b))),
-    retract: retract && ((accumulator, value) => copyIfSmall(retract(accumulator, copyInput(value)))),
+    start: (value) => own(fold.start(copyInput(value))),
+    add: (accumulator, value) => own(fold.add(accumulator, copyInput(value))),
+    merge: merge && ((a, b) => own(merge(a, b))),
+    retract: retract && ((accumulator, value) => own(retract(accumulator, copyInput(value)))),
     result(accumulator) {
-      const copy = copyIfSmall(accumulator);
+      const copy = own(accumulator);
       const result = fold.result(copy);
       if (copy !== accumulator || typeof result !== 'object') return result;
-      return result === accumulator ? copyAccumulator(result) : copyValue(result);
+      if (result === accumulator) return copyAccumulator(result);
+      const plain = copyPlain(result);
+      if (plain !== NOT_PLAIN) return plain;
+      return stored.hasSerde ? fold.result(copyAccumulator(accumulator)) : copyValue(result);
     },
   };
 }

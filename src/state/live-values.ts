@@ -1,6 +1,7 @@
 import { NOT_PLAIN, copyPlain, copyValue } from '../serde/copy-value';
 import type { KeyId } from '../serde/keys';
-import { countFields, isSameValue } from '../serde/walk-value';
+import { rebaseValue } from '../serde/rebase-value';
+import { childrenOf, countFields, isSameValue } from '../serde/walk-value';
 import { compact } from './compact-bytes';
 import type { OwnershipChecks } from './ownership-checks';
 import type { Row } from './row';
@@ -9,6 +10,9 @@ import type { Turn } from './turn';
 
 /** How many fields one call's reads may copy. Beyond that a copy for each call would cost too much. */
 const COPIED_FIELDS = 256;
+/** A value with a serde is copied by it when it replaces another, unless that one took more bytes than this. */
+const COPIED_SERDE_BYTES = 4096;
+const WATCHED_IN_A_CALL = 4;
 
 /** An object that the user's function holds during one call, and the row that it stands for. */
 export interface Loan {
@@ -18,6 +22,8 @@ export interface Loan {
   readonly origin: 'read' | 'read-only' | 'written';
   /** Whether `value` is the row's own object, and not a copy of it. */
   readonly isExposed: boolean;
+  /** The large value that this one has replaced, and may have been built from. */
+  readonly replaced?: object;
 }
 
 /** A row whose own object a function has had since the last commit. */
@@ -33,7 +39,7 @@ interface Exposure {
  * Lets a user's function change state in place, while no two entries ever share an object.
  *
  * A function gets a copy of a small value. When it returns, the copy is compared with the row, and a change is stored
- * as yet another copy. A large value, or one with class instances, is exposed instead: the function gets the row's own
+ * as yet another copy. A large value, or one whose state has a serde, is exposed instead: the function gets the row's own
  * object, and at the next commit that is compared and turned back into bytes.
  */
 export class LiveValues {
@@ -41,10 +47,12 @@ export class LiveValues {
   exposedBytes = 0;
   /** The record that the function was called with. It stays the function's, so state takes a copy at once. */
   private record: unknown = undefined;
-  private readonly loans = new Map<unknown, Loan>();
+  private readonly loans: Loan[] = [];
+  /** The first `indexed` loans by their objects. Most calls never need it. */
+  private readonly byValue = new Map<unknown, Loan>();
+  private indexed = 0;
   private readonly exposures = new Map<Row<unknown>, Exposure>();
   private fieldsLeft = COPIED_FIELDS;
-  private exposedInCall = 0;
 
   constructor(
     private readonly checks: OwnershipChecks,
@@ -56,7 +64,8 @@ export class LiveValues {
     if (row.loan !== undefined) return row.loan.value;
     const value = table.peek(row);
     if (typeof value !== 'object' || value === null) return value;
-    const fields = this.exposures.has(row) ? Infinity : countFields(value, this.fieldsLeft);
+    const fields =
+      table.encoding.codec.hasSerde || this.exposures.has(row) ? Infinity : countFields(value, this.fieldsLeft);
     if (fields === Infinity) {
       this.expose(table, row, origin);
       return this.lend({ table, row, value, origin, isExposed: true });
@@ -84,27 +93,29 @@ export class LiveValues {
     if (typeof value !== 'object' || value === null) return table.write(row, value);
     this.checks.forgetRead(value);
     if (this.hasOtherOwner(table, value)) return this.store(table, row, value);
-    // Probably made from the row's large value, as by `{ ...old, n }`. A copy would cost its whole size on each call.
-    const isExposed = loan?.isExposed === true && this.exposedInCall === 1;
-    const copy = isExposed ? NOT_PLAIN : copyPlain(value);
-    // A serde may refuse an instance that is still being filled in, so that is not copied before the call has ended.
+    const replaced = loan?.isExposed ? loan.value : loan?.replaced;
+    // A serde may refuse a value that is still being filled in, so that is not copied before the call has ended.
+    const copy = replaced !== undefined || table.encoding.codec.hasSerde ? NOT_PLAIN : copyPlain(value);
     table.write(row, copy === NOT_PLAIN ? value : copy);
-    if (isExposed) this.expose(table, row, 'written');
-    this.lend({ table, row, value, origin: 'written', isExposed });
+    this.lend({ table, row, value, origin: 'written', isExposed: false, replaced });
   }
 
   /** Ends the row's loan and drops its changes, so that the object is free to be stored elsewhere. */
   release(row: Row<unknown>): void {
-    if (row.loan !== undefined) this.loans.delete(row.loan.value);
+    if (row.loan !== undefined && this.loanOf(row.loan.value) === row.loan) this.byValue.delete(row.loan.value);
     row.loan = undefined;
   }
 
-  /** A copy of a class instance that is a live value, by its state's serde. Any other instance is given back as it is. */
+  /** A copy, by its state's serde, of a class instance that is or is in a live value. Any other is given back as it is. */
   readonly copyIfLive = (instance: object): unknown => {
-    const loan = this.loans.get(instance);
-    if (loan === undefined || !loan.table.encoding.codec.hasSerde) return instance;
-    const { encoding } = loan.table;
-    return encoding.decode(loan.row, encoding.encode(loan.row, instance));
+    for (const { table, row, value } of this.loans) {
+      const { encoding } = table;
+      const path = encoding.codec.hasSerde ? pathTo(instance, value, 0) : undefined;
+      if (path === undefined) continue;
+      const copy = encoding.decode(row, encoding.encode(row, value));
+      return path.reduce((part, index) => (part ? childrenOf(part)[index] : undefined), copy) ?? instance;
+    }
+    return instance;
   };
 
   /** `record` is what the function is called with, if anything. */
@@ -116,11 +127,13 @@ export class LiveValues {
   /** Stores what the function has changed, and leaves it with objects that state no longer shares. */
   endCall(): void {
     this.record = undefined;
-    if (this.loans.size === 0) return;
-    for (const loan of this.loans.values()) if (loan.row.loan === loan) this.endLoan(loan);
-    this.loans.clear();
+    const { loans } = this;
+    if (loans.length === 0) return;
+    for (let index = 0; index < loans.length; index++)
+      if (loans[index].row.loan === loans[index]) this.endLoan(loans[index], index < WATCHED_IN_A_CALL);
+    loans.length = this.indexed = 0;
+    if (this.byValue.size > 0) this.byValue.clear();
     this.fieldsLeft = COPIED_FIELDS;
-    this.exposedInCall = 0;
   }
 
   /** Ends a row's exposure, and counts a change that was made in place as a write. */
@@ -151,27 +164,38 @@ export class LiveValues {
   }
 
   private lend(loan: Loan): object {
-    if (loan.isExposed && loan.origin !== 'written') this.exposedInCall++;
-    this.loans.set(loan.value, loan);
+    this.loans.push(loan);
     return (loan.row.loan = loan).value;
   }
 
-  private endLoan({ table, row, value, origin, isExposed }: Loan): void {
+  private loanOf(value: object): Loan | undefined {
+    const { loans, byValue } = this;
+    for (; this.indexed < loans.length; this.indexed++) byValue.set(loans[this.indexed].value, loans[this.indexed]);
+    return byValue.get(value);
+  }
+
+  private endLoan({ table, row, value, origin, isExposed, replaced }: Loan, isWatched: boolean): void {
     row.loan = undefined;
     if (row.removed || isExposed) return;
+    const { hasSerde } = table.encoding.codec;
+    if (replaced !== undefined && !(hasSerde && row.loggedBytes <= COPIED_SERDE_BYTES)) {
+      // A whole copy would cost the value's size on every call.
+      table.write(row, hasSerde ? value : rebaseValue(value, replaced));
+      return this.expose(table, row, 'written');
+    }
     if (row.value === value || !isSameValue(value, row.value)) {
       if (origin === 'read-only') return this.checks.warnOfReadOnlyChange(table);
       this.store(table, row, value);
     }
-    if (origin === 'read') this.checks.watchRead(table, row, value);
+    if (isWatched && origin !== 'read-only') this.checks.watchRead(table, row, value);
   }
 
   private hasOtherOwner(table: Table<unknown>, value: object): boolean {
-    const loan = this.loans.get(value);
-    if (loan === undefined) return value === this.record;
+    const loan = this.loanOf(value);
+    if (loan === undefined || loan.row.removed) return value === this.record;
     const { row } = loan;
     // One object added to a list again and again: each item keeps what the object held when it was added.
-    if (loan.table === table && loan.origin === 'written' && row.loan === loan && !loan.isExposed) {
+    if (loan.table === table && loan.origin === 'written' && row.loan === loan) {
       if (row.value === value) this.store(table, row, value);
       row.loan = undefined;
     }
@@ -181,10 +205,7 @@ export class LiveValues {
   /** Writes a copy of `value`. Class instances are copied by the state's serde. With none, the commit will refuse them. */
   private store(table: Table<unknown>, row: Row<unknown>, value: object): void {
     const { encoding } = table;
-    const copy = copyPlain(value);
-    if (copy !== NOT_PLAIN) table.write(row, copy);
-    else
-      table.write(row, encoding.codec.hasSerde ? encoding.decode(row, encoding.encode(row, value)) : copyValue(value));
+    table.write(row, encoding.codec.hasSerde ? encoding.decode(row, encoding.encode(row, value)) : copyValue(value));
   }
 
   private expose(table: Table<unknown>, row: Row<unknown>, origin: Loan['origin']): void {
@@ -202,4 +223,19 @@ export class LiveValues {
     // It must stay in memory until it has been compared.
     table.residency?.changed(row.id);
   }
+}
+
+const SEARCHED_DEPTH = 3;
+const SEARCHED_CHILDREN = 64;
+
+/** The indexes among `childrenOf` that lead from `value` to `wanted`. It looks only near the top of a large value. */
+function pathTo(wanted: object, value: unknown, depth: number): number[] | undefined {
+  if (value === wanted) return [];
+  if (typeof value !== 'object' || value === null || depth === SEARCHED_DEPTH) return undefined;
+  if ((value as Set<unknown>).size > SEARCHED_CHILDREN) return undefined;
+  for (const [index, child] of childrenOf(value).slice(0, SEARCHED_CHILDREN).entries()) {
+    const rest = pathTo(wanted, child, depth + 1);
+    if (rest !== undefined) return [index, ...rest];
+  }
+  return undefined;
 }

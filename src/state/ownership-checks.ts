@@ -25,7 +25,7 @@ export class OwnershipChecks {
   private readonly reads: Sampler;
   private readonly largeValues: Sampler;
   private readonly readOnlyValues: Sampler;
-  /** Objects that functions read in calls which have ended, oldest first. */
+  /** Objects that functions read or stored in calls which have ended, oldest first. */
   private readonly oldReads = new Map<unknown, OldRead>();
   private readonly holders = new WeakMap<object, Row<unknown>>();
   /** Set by each call of the function, which is when an old object could have been changed. */
@@ -61,7 +61,7 @@ export class OwnershipChecks {
     );
   }
 
-  /** For an object that a function read in the call which has just ended. */
+  /** For an object that a function read or stored in the call which has just ended. */
   watchRead(table: Table<unknown>, row: Row<unknown>, value: object): void {
     // A value that cannot be encoded is the commit's to refuse, and only if it is still there by then.
     if (!this.reads.take()) return;
@@ -107,12 +107,12 @@ export class OwnershipChecks {
   }
 
   private checkOldRead(value: unknown, { table, row, bytes }: OldRead): void {
-    if (this.isUnchanged(table, row, value, bytes)) return;
+    if (row.removed || this.isUnchanged(table, row, value, bytes)) return;
     const { stateName } = table.encoding;
     this.oldReads.delete(value);
     this.warn(
       `old read ${stateName}`,
-      `changed a value that it had read from state '${stateName}' in an earlier call. That change is not stored. ` +
+      `changed a value that it had read from or put into state '${stateName}' in an earlier call. That change is not stored. ` +
         `Read the value again in each call, or store it again after changing it.`,
     );
   }

@@ -6,7 +6,7 @@ import { refusePromiseIn } from '../serde/walk-value';
 import { OperatorStore } from '../state/operator-store';
 import type { TimeOrigin, WatermarkFeeder } from '../time/time-origin';
 import type { InputCheckpoint, RestoredState } from './checkpoint';
-import { branchesBeforeBoundary, comesStraightFromSources, onlyEncodes } from './edge-facts';
+import { branchesBeforeBoundary, comesStraightFromSources, mayShareRows, onlyEncodes } from './edge-facts';
 import { InheritingPort, inheritedTimes } from './inherited-times';
 import { type InputSpec, inputSpecs } from './input-specs';
 import { OperatorPort, keyReader, refusingTimeless } from './operator-port';
@@ -140,7 +140,7 @@ export class Assembly {
     this.outlets.push(() => {
       const outlet = (edges: readonly Edge[]): Receiver => {
         const receiver = this.alongAll(edges);
-        return node.forwardsRecords || edges.every(onlyEncodes) ? receiver : new CopyStep(store.live, receiver);
+        return node.forwardsRecords || edges.every(onlyEncodes) ? receiver : new CopyStep(receiver, store.live);
       };
       const edges = this.edgesOutOf(node);
       const sideNodes = edges.flatMap(({ to }) => (to.kind === 'side-output' ? [to] : []));
@@ -179,7 +179,7 @@ export class Assembly {
     const { scope } = this;
     const receivers = edges.map((edge) => this.along(edge, broadcast));
     const name = `A branch after '${edges.length > 0 ? nearestName(edges[0].from) : ''}'`;
-    return fanOut(receivers, name, () => recordCodecFor(scope, edges[0], false), scope.gate);
+    return fanOut(receivers, name, () => recordCodecFor(scope, edges[0], false), scope);
   }
 
   private along(edge: Edge, broadcast?: Broadcast): Receiver {
@@ -214,11 +214,17 @@ export class Assembly {
       case 'map':
       case 'flatMap':
       case 'filter':
-        return stepFor(node, name, this.after(node, broadcast), this.edgesOutOf(node, broadcast).every(onlyEncodes));
+        return stepFor(
+          node,
+          name,
+          this.after(node, broadcast),
+          this.edgesOutOf(node, broadcast).every(onlyEncodes) ? undefined : scope.gate,
+        );
       case 'sink':
         return new SinkWriter(scope, node);
       case 'for-each':
-        return ending(node.fn);
+        // Its function may keep the row, which a later branch could then change.
+        return mayShareRows(this.plan, node) ? new CopyStep(ending(node.fn)) : ending(node.fn);
       case 'print':
         return ending((row) => {
           refusePromiseIn(row);

@@ -11,13 +11,18 @@ export class Gate {
   private readonly held: unknown[] = [];
   private isGuarding = false;
 
-  /** Says that the rows of this record share class instances, which a later branch may change while a row is held. */
+  /** Says that the rows of this record share objects, which a later branch may change while a row is held. */
   guardHeldRows(): void {
     this.isGuarding = this.holding;
   }
 
   hold<Prepared>(boundary: Boundary<Prepared>, value: unknown, timestamp: number, prepared: Prepared): void {
-    this.held.push(boundary, this.isGuarding ? new RowSnapshot(value) : value, timestamp, prepared);
+    this.held.push(
+      boundary,
+      this.isGuarding && boundary.readsRowLater ? new RowSnapshot(value) : value,
+      timestamp,
+      prepared,
+    );
   }
 
   pushWhole(receiver: Receiver, value: unknown, timestamp: number): void {
@@ -43,6 +48,9 @@ export class Gate {
 
 /** Where a row first has a lasting effect: an operator, a shuffle or a sink. */
 export abstract class Boundary<Prepared> implements Receiver {
+  /** Whether `accept` looks at the row, and not only at what `prepare` made of it. */
+  readonly readsRowLater: boolean = true;
+
   constructor(
     protected readonly gate: Gate,
     /** The names of its two halves, for errors. */

@@ -27,3 +27,11 @@ export function branchesBeforeBoundary(node: GraphNode, edgesOutOf: (node: Graph
 export function onlyEncodes({ to, shuffleTopic }: Edge): boolean {
   return shuffleTopic !== undefined || (to.kind === 'sink' && to.select.value === undefined) || to.kind === 'print';
 }
+
+/** Whether the rows that reach `node` may share an object with those on another branch, or with each other. */
+export function mayShareRows(plan: Plan, node: GraphNode): boolean {
+  return plan.edgesTo.get(node)!.some(({ from, shuffleTopic }) => {
+    if (shuffleTopic !== undefined) return false;
+    return from.kind === 'flatMap' || plan.edgesFrom.get(from)!.length > 1 || mayShareRows(plan, from);
+  });
+}

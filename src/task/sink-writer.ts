@@ -65,6 +65,7 @@ class PartEncoder {
 }
 
 export class SinkWriter extends Boundary<EncodedRow> {
+  override readonly readsRowLater = false;
   private readonly keys: PartEncoder;
   private readonly values: PartEncoder;
   private readonly limits: TopicLimits;

@@ -3,7 +3,8 @@ import { show } from '../basics/show';
 import { synchronous } from '../basics/user-function';
 import type { Receiver } from '../operators/operator';
 import type { StepNode } from '../plan/graph';
-import { NOT_PLAIN, copyPlain, copyValue } from '../serde/copy-value';
+import { copyRow } from '../serde/copy-value';
+import { describe } from '../serde/objects';
 import { RowSnapshot } from '../serde/row-snapshot';
 import type { LiveValues } from '../state/live-values';
 import type { RecordCodec } from '../state/record-codec';
@@ -46,17 +47,25 @@ class FilterStep extends Step {
 }
 
 class FlatMapStep extends Step {
-  /** Whether each row becomes bytes before any function sees it. If not, rows that share a part must be copied. */
-  nextOnlyEncodes = false;
+  constructor(
+    name: string,
+    fn: (value: never) => unknown,
+    next: Receiver,
+    /** Set unless each row becomes bytes before any function sees it. Rows that share a part must then be kept apart. */
+    private readonly gate: Gate | undefined,
+  ) {
+    super(name, (value) => toRows(fn(value)), next);
+  }
 
   push(value: unknown, timestamp: number): void {
+    const { gate, next } = this;
     const rows = this.call(value) as unknown[];
-    if (this.nextOnlyEncodes || rows.length < 2) {
-      for (const row of rows) this.next.push(row, timestamp);
+    if (gate === undefined || rows.length < 2) {
+      for (const row of rows) next.push(row, timestamp);
       return;
     }
-    for (const snapshot of rows.map((row) => new RowSnapshot(row)))
-      this.next.push(taken(snapshot, this.name), timestamp);
+    gate.guardHeldRows();
+    for (const snapshot of rows.map((row) => new RowSnapshot(row))) next.push(taken(snapshot, this.name), timestamp);
   }
 }
 
@@ -64,15 +73,15 @@ function toRows(result: unknown): unknown[] {
   if (Array.isArray(result)) return result;
   // A string is iterable too, but nobody means its characters. A generator may change one object and yield it again.
   if (typeof result === 'object' && result !== null && Symbol.iterator in result)
-    return Array.from(result as Iterable<unknown>, (row) => copyValue(synchronous(row)));
+    return Array.from(result as Iterable<unknown>, (row) => new RowSnapshot(row)).map((snapshot) => snapshot.take());
   throw new TidemarkError(
     `It must return an array of rows, [] for none, but it returned ${show(synchronous(result))}.`,
   );
 }
 
-export function stepFor({ kind, fn }: StepNode, name: string, next: Receiver, nextOnlyEncodes: boolean): Receiver {
-  if (kind !== 'flatMap') return kind === 'map' ? new MapStep(name, fn, next) : new FilterStep(name, fn, next);
-  return Object.assign(new FlatMapStep(name, (value) => toRows(fn(value)), next), { nextOnlyEncodes });
+export function stepFor({ kind, fn }: StepNode, name: string, next: Receiver, gate: Gate | undefined): Receiver {
+  if (kind === 'flatMap') return new FlatMapStep(name, fn, next, gate);
+  return kind === 'map' ? new MapStep(name, fn, next) : new FilterStep(name, fn, next);
 }
 
 /** A row that cannot be copied is a fault of the job, so no `onError` may pass it. */
@@ -84,49 +93,67 @@ function taken(snapshot: RowSnapshot, step: string): unknown {
   }
 }
 
-/** Gives a row to several branches, each of which may change it. The last gets the row itself, and the others copies. */
+/** Gives a row to several branches, each of which may change it with no other seeing that. */
 class FanOut implements Receiver {
   constructor(
     private readonly receivers: readonly Receiver[],
     private readonly name: string,
     private readonly records: RecordCodec,
-    private readonly gate: Gate,
+    private readonly scope: TaskScope,
   ) {}
 
   push(value: unknown, timestamp: number): void {
-    const { receivers, records } = this;
+    const { receivers } = this;
+    const snapshot = new RowSnapshot(value);
+    if (snapshot.hasInstances && this.pushCopiesBySerde(value, timestamp)) return;
+    if (snapshot.hasInstances) this.warnIfUnwatchable(snapshot);
+    this.scope.gate.guardHeldRows();
+    receivers[0].push(value, timestamp);
+    for (let index = 1; index < receivers.length; index++) receivers[index].push(taken(snapshot, this.name), timestamp);
+  }
+
+  /** Returns false, having done nothing, if the stream has no serde. The last branch gets the row itself. */
+  private pushCopiesBySerde(value: unknown, timestamp: number): boolean {
+    const { receivers } = this;
     for (let index = 0; index < receivers.length - 1; index++) {
-      let copy = copyPlain(value);
-      if (copy === NOT_PLAIN) copy = records.copyBySerde(value);
-      if (copy === undefined && value !== undefined) return this.pushSharingInstances(value, timestamp);
+      const copy = this.records.copyBySerde(value);
+      if (copy === undefined) return false;
       receivers[index].push(copy, timestamp);
     }
     receivers[receivers.length - 1].push(value, timestamp);
+    return true;
   }
 
-  private pushSharingInstances(value: unknown, timestamp: number): void {
-    const snapshots = this.receivers.map(() => new RowSnapshot(value));
-    this.gate.guardHeldRows();
-    for (const [index, receiver] of this.receivers.entries())
-      receiver.push(taken(snapshots[index], this.name), timestamp);
+  private warnIfUnwatchable({ unwatchable }: RowSnapshot): void {
+    if (unwatchable === undefined) return;
+    this.scope.host.warnOnce(
+      `private fields ${this.name}`,
+      `${this.name} shares ${describe(unwatchable)} with other branches, and its methods change private fields, which ` +
+        `cannot be copied or watched. If a branch calls one, the others see the change. Give the stream a serde with withSerde.`,
+    );
   }
 }
 
 export const NOWHERE: Receiver = { push() {} };
 
-export function fanOut(receivers: readonly Receiver[], name: string, records: () => RecordCodec, gate: Gate): Receiver {
-  return receivers.length > 1 ? new FanOut(receivers, name, records(), gate) : (receivers.at(0) ?? NOWHERE);
+export function fanOut(
+  receivers: readonly Receiver[],
+  name: string,
+  records: () => RecordCodec,
+  scope: TaskScope,
+): Receiver {
+  return receivers.length > 1 ? new FanOut(receivers, name, records(), scope) : (receivers.at(0) ?? NOWHERE);
 }
 
-/** Keeps a later change to an operator's state out of the rows that it has emitted, and the other way round. */
+/** Passes on a copy of each row. After an operator, it keeps the operator's state and its rows apart. */
 export class CopyStep implements Receiver {
   constructor(
-    private readonly live: LiveValues,
     private readonly next: Receiver,
+    private readonly live?: LiveValues,
   ) {}
 
   push(value: unknown, timestamp: number): void {
-    this.next.push(copyValue(value, this.live.copyIfLive), timestamp);
+    this.next.push(copyRow(value, this.live?.copyIfLive), timestamp);
   }
 }
 

@@ -60,7 +60,7 @@ function passageTo(scope: TaskScope, node: GraphNode): Passage | undefined {
 export function serdeOf(scope: TaskScope, node: GraphNode): SerdeFormat | undefined {
   if (node.kind === 'source') return scope.formats.ofSource(node);
   if (node.kind === 'union' && node.serde !== undefined) return scope.formats.ofStream(node.serde);
-  if (!forwardsRecords(node)) return undefined;
+  if (!forwardsRecords(node) && !(node.kind === 'operator' && node.keepsType)) return undefined;
   const [first, ...others] = node.inputs.map(({ from }) => serdeOf(scope, from));
   return others.every((other) => other === first) ? first : undefined;
 }

@@ -5,6 +5,8 @@ import { show } from '../basics/show';
 import { type AsyncRequest, FinalCallError } from '../operators/async-operator';
 import type { Outages } from './outages';
 
+/** How long calls may begin one after another before the event loop gets its turn. */
+const SLICE_MS = 5;
 const FIRST_RETRY_DELAY = 50;
 const LONGEST_RETRY_DELAY = 5000;
 
@@ -19,6 +21,8 @@ export interface RequestSettings {
 /** Makes one task's asynchronous calls. */
 export class RequestRunner {
   private readonly stopped = new AbortController();
+  /** The calls that have begun since the event loop last had its turn. */
+  private slice: { readonly endsAt: number; readonly yielded: Promise<unknown> } | undefined;
 
   constructor(private readonly settings: RequestSettings) {
     setMaxListeners(0, this.stopped.signal);
@@ -55,13 +59,15 @@ export class RequestRunner {
   };
 
   private async attempt({ spec: { fn, timeout }, value }: AsyncRequest, attempt: number): Promise<unknown> {
+    const { clock } = this.settings;
+    while (this.slice !== undefined && clock.now() >= this.slice.endsAt) await this.slice.yielded;
+    this.slice ??= { endsAt: clock.now() + SLICE_MS, yielded: clock.yield().then(() => (this.slice = undefined)) };
+    this.stopped.signal.throwIfAborted();
     const controller = new AbortController();
     const { signal: stopped } = this.stopped;
     let giveUp!: (reason: Error) => void;
     const onStop = (): void => giveUp(stopped.reason as Error);
-    const cancelTimer = this.settings.clock.after(timeout, () =>
-      giveUp(new TidemarkError(`It timed out after ${timeout} ms.`)),
-    );
+    const cancelTimer = clock.after(timeout, () => giveUp(new TidemarkError(`It timed out after ${timeout} ms.`)));
     stopped.addEventListener('abort', onStop);
     try {
       return await new Promise((resolve, reject) => {

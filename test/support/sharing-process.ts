@@ -69,7 +69,10 @@ function plainState(stored, record) {
       get: (key) => lend('map', entryOf(key)),
       values: () => stored.map.map((entry) => lend('map', entry)),
       set: (key, thing) => store('map', entryOf(key) ?? stored.map[stored.map.push({ key }) - 1], thing),
-      delete: (key) => (stored.map = stored.map.filter((entry) => entry.key !== key)),
+      delete(key) {
+        if (entryOf(key)) release(entryOf(key));
+        stored.map = stored.map.filter((entry) => entry.key !== key);
+      },
     },
     reducing: {
       get: () => lend('reducing', { thing: stored.reduced }),

@@ -93,6 +93,16 @@ const JOBS = [
         .aggregate('o', total, (o, sum) => `${amounts(o)},${sum}`),
     '1,1 2,3',
   ],
+  [
+    'a reduce and then a shuffle',
+    (rows) =>
+      rows
+        .keyBy(byKey)
+        .reduce('r', add)
+        .rebalance('s')
+        .map((o) => amounts(o)),
+    '1 3',
+  ],
   ['mapAsync', (rows) => rows.mapAsync('m', async (o) => amounts(o)), '1 2'],
   ['branches', (rows) => rows.map((o) => amounts(o.add(10))).union(rows.map((o) => amounts(o))), '1 11 12 2'],
   [

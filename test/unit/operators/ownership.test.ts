@@ -87,6 +87,42 @@ describe.each(WITH_AND_WITHOUT_RESTARTS)('%s', (_, restarts) => {
     expect(job.rows()).toEqual([[1], [1, 2], [1, 2, 3]]);
   });
 
+  test("an accumulator's serde keeps its getters and the links between its parts", async () => {
+    const linked = (entry) => ({
+      first: entry,
+      last: entry,
+      get n() {
+        return this.first.n;
+      },
+    });
+    const aggregator = {
+      createAccumulator: () => linked({ n: 0 }),
+      add: (_row, all) => (all.last.n++, all),
+      getResult: ({ n }) => n,
+      serde: { serialize: ({ n }) => Buffer.of(n), deserialize: ([n]) => linked({ n }) },
+    };
+    const job = startJob((rows) => rows.keyBy(byKey).countWindow(3).aggregate('w', aggregator), { restarts });
+    await job.left('a a a');
+    expect(job.rows()).toEqual([3]);
+  });
+
+  test('items that are put back into a cleared list stay live', async () => {
+    const job = processing(
+      (_row, ctx) => {
+        const items = ctx.state(history).get();
+        ctx.emit(items.map(({ age }) => age));
+        ctx.state(history).clear();
+        for (const item of [...items, { age: -1 }]) {
+          ctx.state(history).add(item);
+          item.age++;
+        }
+      },
+      { restarts },
+    );
+    await job.left('a a a');
+    expect(job.rows()).toEqual([[], [0], [1, 0]]);
+  });
+
   test('overlapping windows do not share what a reduce adopts from a record', async () => {
     const adopt = (a, b) => ((b.tally.n += a.tally.n), (a.tally = b.tally), a);
     const job = startJob(
@@ -168,6 +204,45 @@ describe('a change to a record', () => {
     await expect(job.left('a')).rejects.toThrow(
       /changed an instance of Secret in a row that others also get.*withSerde/,
     );
+  });
+
+  test('is warned of where only a private field could show it', async () => {
+    class Tally {
+      #n = 0;
+      next() {
+        return ++this.#n;
+      }
+    }
+    const job = startJob((rows) => {
+      const tallies = rows.map(() => new Tally());
+      return tallies.map((tally) => tally.next()).union(tallies.map(() => 0));
+    });
+    await job.left('a');
+    expect(job.warnings).toEqual([expect.stringMatching(/shares an instance of Tally .* private fields.*withSerde/)]);
+  });
+
+  test('leaves a row that nobody changes as it is, with its constants, getters and matches', async () => {
+    const kind = {};
+    const describe = (row) => [row.kind === kind, row.twice, row.match.groups.id];
+    const job = startJob((rows) => {
+      const parsed = rows.flatMap(({ id }) =>
+        [...id.matchAll(/(?<id>\d)/g)].map((match) => ({
+          kind,
+          match,
+          get twice() {
+            return match[0] * 2;
+          },
+        })),
+      );
+      return parsed.map(describe).union(parsed.map(describe));
+    });
+    await job.left('a@12');
+    expect(job.rows()).toEqual([
+      [true, 2, '1'],
+      [true, 2, '1'],
+      [true, 4, '2'],
+      [true, 4, '2'],
+    ]);
   });
 
   test('leaves an instance that nobody changes the same object in every branch', async () => {
@@ -264,4 +339,23 @@ test('a value from an earlier call may be changed and stored again', async () =>
   });
   await job.left('a a a');
   expect([job.rows(), job.warnings]).toEqual([[1, 2, 3], []]);
+});
+
+test('within one commit, a large value that is rebuilt keeps its parts, and one that is reset takes no constant', async () => {
+  const empty = { n: 0, items: [] };
+  const [seen, sizes] = [new Set(), []];
+  const app = new Topology('job');
+  app
+    .fromElements(['fill', 'fill', 'count', 'count', 'reset', 'fill'])
+    .keyBy(() => 0)
+    .process('p', (step, ctx) => {
+      const state = ctx.state(current);
+      const old = state.value();
+      if (old === undefined || step === 'reset') return state.update(empty);
+      if (step === 'fill') return void sizes.push(old.items.push(...large()));
+      seen.add(old.items);
+      state.update({ ...old, n: old.n + 1 });
+    });
+  await runLocal(app, { logger: recordingLogger() });
+  expect([sizes, seen.size, empty]).toEqual([[500, 500], 1, { n: 0, items: [] }]);
 });

@@ -50,3 +50,28 @@ test.each([
     .find(({ name }) => name === 'join');
   expect(join.watermark).toBe(699_999);
 });
+
+test('a timer that only ever sets another holds time back for a minute, and no longer', async () => {
+  const poll = (_, ctx) => ctx.timers.registerProcessingTimeTimer(ctx.currentProcessingTime + 10_000);
+  const app = new Topology('job');
+  app
+    .source(quiet, { watermarks: timed(0).withIdleness('2s') })
+    .keyBy(byKey)
+    .process('polls', { processElement: poll, onTimer: poll })
+    .keyBy(byKey)
+    .intervalJoin(app.source(busy, { watermarks: timed(0) }).keyBy(byKey))
+    .between(0, 0)
+    .apply('join', () => 0)
+    .to(out);
+  const driver = new TestDriver(app, { partitions: 1, logger: silentLogger });
+  await driver.send(quiet, { key: 'a', time: 100 });
+  async function joinTimeAfter(duration, time) {
+    await driver.advanceClock(duration);
+    await driver.send(busy, { key: 'b', time });
+    return driver
+      .status()
+      .tasks.flatMap(({ operators }) => operators)
+      .find(({ name }) => name === 'join').watermark;
+  }
+  expect([await joinTimeAfter('50s', 1000), await joinTimeAfter('20s', 2000)]).toEqual([99, 1999]);
+});
