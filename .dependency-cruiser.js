@@ -1,63 +1,42 @@
-const core = ['time', 'serde', 'log', 'state'];
-const operators = [...core, 'windows', 'operators'];
-const planning = [...operators, 'api', 'plan'];
-const engine = [...planning, 'task', 'inspect', 'worker'];
-const frontEnd = [...engine, 'local', 'kafka', 'redis', 'disk', 'http', 'entry', 'index.ts'];
-const everything = [...frontEnd, 'savepoint', 'admin', 'files', 'testing', 'sql', 'dashboard', 'cli'];
+/** The layers of src/, lowest first. A folder may import its own layer and those before it, types included. */
+const LAYERS = [
+  ['base'],
+  ['engine'],
+  ['api'],
+  ['runtime'],
+  ['connectors', 'monitoring'],
+  ['entry', 'index.ts'],
+  ['testing', 'sql'],
+  ['cli'],
+];
 
-/** What each part of src/ may import, types included, besides itself and src/basics. */
-const mayImport = {
-  basics: [],
-  time: [],
-  serde: [],
-  log: [],
-  state: ['serde', 'time'],
-  windows: operators,
-  operators,
-  api: planning,
-  plan: planning,
-  task: planning,
-  inspect: [...planning, 'task'],
-  worker: engine,
-  local: engine,
-  savepoint: engine,
-  admin: [...engine, 'savepoint'],
-  files: planning,
-  kafka: ['log', 'state', 'serde'],
-  disk: ['state', 'serde'],
-  redis: planning,
-  http: engine,
-  testing: frontEnd,
-  sql: [...frontEnd, 'files'],
-  dashboard: frontEnd,
-  cli: everything,
-  entry: everything,
-  'index.ts': everything,
-};
-
-/** The only parts that may import each client library. */
-const mayUse = {
-  kafkajs: ['kafka', 'entry', 'index.ts'],
-  ioredis: ['redis'],
-  lmdb: ['disk'],
+/** The only places that may import each client library. */
+const LIBRARIES = {
+  kafkajs: ['connectors/kafka', 'entry', 'index.ts'],
+  ioredis: ['connectors/redis'],
+  lmdb: ['connectors/disk'],
   testcontainers: ['testing'],
 };
 
+const ERASED = ['type-only', 'type-import', 'pre-compilation-only'];
 const inside = (parts) => `^src/(${parts.join('|').replaceAll('.', '\\.')})(/|$)`;
-const erasedByCompiler = ['type-only', 'type-import', 'pre-compilation-only'];
 
 const rules = [
-  ...Object.entries(mayImport).map(([part, allowed]) => ({
+  ...LAYERS.map((layer, index) => ({
     name: 'import-direction',
-    from: { path: inside([part]) },
-    to: { dependencyTypes: ['local'], pathNot: inside(['basics', part, ...allowed]) },
+    from: { path: inside(layer) },
+    to: { dependencyTypes: ['local'], pathNot: inside(LAYERS.slice(0, index + 1).flat()) },
   })),
+  { name: 'folder-in-no-layer', from: { path: '^src/', pathNot: inside(LAYERS.flat()) }, to: {} },
   {
-    name: 'folder-missing-from-import-table',
-    from: { path: '^src/', pathNot: inside(Object.keys(mayImport)) },
-    to: {},
+    name: 'no-io-or-clock-in-engine',
+    from: { path: inside(['engine']) },
+    to: {
+      path: '^(fs|net|tls|https?|timers|child_process|worker_threads)(/|$)|basics/clock',
+      dependencyTypesNot: ERASED,
+    },
   },
-  ...Object.entries(mayUse).map(([library, parts]) => ({
+  ...Object.entries(LIBRARIES).map(([library, parts]) => ({
     name: `${library}-out-of-place`,
     from: { path: '^src/', pathNot: inside(parts) },
     to: { path: `node_modules/${library}/` },
@@ -65,7 +44,7 @@ const rules = [
   {
     name: 'run-time-cycle',
     from: { path: '^src/' },
-    to: { circular: true, viaOnly: { dependencyTypesNot: erasedByCompiler } },
+    to: { circular: true, viaOnly: { dependencyTypesNot: ERASED } },
   },
   {
     name: 'not-installed-for-users',

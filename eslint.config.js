@@ -34,16 +34,16 @@ module.exports = defineConfig(
     },
   },
   {
-    files: ['src/dashboard/page/*.mjs'],
+    files: ['src/monitoring/dashboard/page/*.mjs'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: {
       globals: globals.browser,
-      parserOptions: { project: './src/dashboard/page/tsconfig.json', tsconfigRootDir: __dirname },
+      parserOptions: { project: './src/monitoring/dashboard/page/tsconfig.json', tsconfigRootDir: __dirname },
     },
   },
   {
     // Error codes come off the wire as numbers, and a broker may send one that our enum does not list.
-    files: ['src/kafka/**'],
+    files: ['src/connectors/kafka/**'],
     rules: { '@typescript-eslint/no-unsafe-enum-comparison': 'off' },
   },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },

@@ -3,7 +3,11 @@ const shared = {
   sandboxInjectedGlobals: ['Math', 'Infinity'],
   roots: ['<rootDir>/test'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022', transform: { useDefineForClassFields: false } } }] },
-  moduleNameMapper: { '^tidemark$': '<rootDir>/src/index.ts', '^tidemark/(\\w+)$': '<rootDir>/src/$1/index.ts' },
+  moduleNameMapper: {
+    '^tidemark$': '<rootDir>/src/index.ts',
+    '^tidemark/redis$': '<rootDir>/src/connectors/redis/index.ts',
+    '^tidemark/(\\w+)$': '<rootDir>/src/$1/index.ts',
+  },
 };
 
 module.exports = {

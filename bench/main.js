@@ -26,7 +26,7 @@ const progress = (text) => console.error(`[${Math.round(process.uptime())} s] ${
 async function startBroker() {
   progress('starting a broker');
   require('tsx/cjs');
-  const { startLocalKafka } = require('../test/support/local-kafka.ts');
+  const { startLocalKafka } = require('../test/support/servers/local-kafka.ts');
   // The delay lets two workers share the tasks from the start, as Kafka's default of 3 s does.
   const kafka = await startLocalKafka({
     peakSpeed: true,

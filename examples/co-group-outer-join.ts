@@ -6,7 +6,7 @@ const orders = [
   { id: 'o2', timestamp: 2_000 },
 ];
 
-const parcels = [
+const elements = [
   { id: 'p1', orderId: 'o1', timestamp: 3_000 },
   { id: 'p2', orderId: 'o1', timestamp: 4_000 },
   { id: 'p3', orderId: 'o9', timestamp: 5_000 },
@@ -18,12 +18,12 @@ const idsOrNull = (rows: { id: string }[]): (string | null)[] => (rows.length > 
 const app = new Topology('co-group-outer-join');
 app
   .fromElements(orders, { watermarks })
-  .coGroup(app.fromElements(parcels, { watermarks }))
+  .coGroup(app.fromElements(elements, { watermarks }))
   .where((order) => order.id)
-  .equalTo((parcel) => parcel.orderId)
+  .equalTo((element) => element.orderId)
   .window(Windows.tumbling('1m'))
-  .process<{ order: string | null; parcel: string | null }>('orders-and-parcels', (lefts, rights, ctx) => {
-    for (const order of idsOrNull(lefts)) for (const parcel of idsOrNull(rights)) ctx.emit({ order, parcel });
+  .process<{ order: string | null; element: string | null }>('orders-and-parcels', (lefts, rights, ctx) => {
+    for (const order of idsOrNull(lefts)) for (const element of idsOrNull(rights)) ctx.emit({ order, element });
   })
   .print();
 

@@ -17,7 +17,7 @@ function removeOutputOfDeletedSources() {
 
 /** Browsers run the page's files as they are. An unchanged one is left alone, since a worker may be reading it. */
 function copyDashboardPage() {
-  const [from, to] = [join(root, 'src'), dist].map((folder) => join(folder, 'dashboard/page'));
+  const [from, to] = [join(root, 'src'), dist].map((folder) => join(folder, 'monitoring/dashboard/page'));
   const files = readdirSync(from).filter((file) => file !== 'tsconfig.json');
   mkdirSync(to, { recursive: true });
   for (const file of readdirSync(to)) if (!files.includes(file)) rmSync(join(to, file), { force: true });

@@ -1,5 +1,5 @@
 // npm run kafka [-- PORT]: one local broker, until Ctrl-C. Its data goes with it.
-import { startLocalKafka } from '../test/support/local-kafka';
+import { startLocalKafka } from '../test/support/servers/local-kafka';
 
 async function main(): Promise<void> {
   const port = Number(process.argv[2] ?? 9092);

@@ -7,12 +7,12 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import * as core from '../src';
-import * as redisModule from '../src/redis';
-import { saveJob } from '../src/savepoint/save';
+import * as redisModule from '../src/connectors/redis';
+import { saveJob } from '../src/runtime/savepoint/save';
 import * as sqlModule from '../src/sql';
-import { afterSteps } from '../test/support/deadline';
-import { type TestRedis, startRedis } from '../test/support/redis';
-import { StoredRun, writeDump } from '../test/support/stored-run';
+import { afterSteps } from '../test/support/runs/deadline';
+import { type TestRedis, startRedis } from '../test/support/servers/redis';
+import { StoredRun, writeDump } from '../test/support/runs/stored-run';
 
 const lib = { ...core, ...redisModule, ...sqlModule };
 const { values, positionals } = parseArgs({ options: { overwrite: { type: 'boolean' } }, allowPositionals: true });

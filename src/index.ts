@@ -1,49 +1,54 @@
 // Building a job
 export { Topology, type TopologyOptions } from './api/topology';
-export { type Topic, type TopicOptions, type TopicRecord, topic } from './api/topic';
-export type { EmbeddedSourceOptions, SourceOptions, StartFrom } from './api/source-options';
-export type { SourceOutput } from './plan/embedded-feed';
-export type { Headers, HeadersInit, HeaderValue } from './log/headers';
-export type { Duration } from './basics/duration';
-export type { Key } from './serde/keys';
+export { type Topic, type TopicOptions, type TopicRecord, topic } from './api/sources/topic';
+export type { EmbeddedSourceOptions, SourceOptions, StartFrom } from './api/sources/source-options';
+export type { SourceOutput } from './engine/plan/embedded-feed';
+export type { Headers, HeadersInit, HeaderValue } from './base/log/headers';
+export type { Duration } from './base/basics/duration';
+export type { Key } from './base/serde/keys/keys';
 
 // Streams
 export type { SinkOptions, Stream } from './api/stream';
 export type { MapAsyncOptions } from './api/map-async';
-export type { AsyncContext } from './operators/async-operator';
+export type { AsyncContext } from './engine/operators/async-operator';
 export type { KeyByOptions } from './api/key-by';
 export type { KeyedStream } from './api/keyed-stream';
-export type { ComparableField, FieldOf, SummableField } from './operators/field-folds';
+export type { ComparableField, FieldOf, SummableField } from './engine/operators/field-folds';
 export type { ConnectedStreams, KeyedConnectedStreams, StreamConnection } from './api/connected-streams';
 export type { BroadcastConnection, BroadcastStream, KeyedBroadcastConnection } from './api/broadcast';
-export type { IntervalJoin, IntervalJoinContext, IntervalJoinStart } from './api/interval-join';
-export type { RegularJoin, TemporalJoin } from './api/table-joins';
-export type { OverFrame, OverWindow } from './api/over-window';
-export type { CoGroup, CoGroupStart, JoinStart, RightKeyStep, WindowJoin } from './api/window-join';
-export type { WindowBuilder } from './api/window-settings';
-export type { WindowedStream, WindowFn } from './api/windowed-stream';
+export type { IntervalJoin, IntervalJoinContext, IntervalJoinStart } from './api/joins/interval-join';
+export type { RegularJoin, TemporalJoin } from './api/joins/regular-and-temporal-joins';
+export type { OverFrame, OverWindow } from './api/windows/over-window';
+export type { CoGroup, CoGroupStart, JoinStart, RightKeyStep, WindowJoin } from './api/joins/window-join';
+export type { WindowBuilder } from './api/windows/window-settings';
+export type { WindowedStream, WindowFn } from './api/windows/windowed-stream';
 
 // Serialisation
-export type { PrepareContext, Serde, SerdeContext } from './serde/serde';
-export { bytes, json, string } from './serde/basic-serdes';
-export { type AvroOptions, type AvroSchema, avro } from './serde/avro/avro';
-export { type SchemaRegistry, schemaRegistry } from './serde/registry/schema-registry';
-export type { RegistryAuth, SchemaRegistryOptions } from './serde/registry/registry-options';
-export type { Subject, SubjectContext } from './serde/registry/subjects';
+export type { PrepareContext, Serde, SerdeContext } from './base/serde/serde';
+export { bytes, json, string } from './base/serde/basic-serdes';
+export { type AvroOptions, type AvroSchema, avro } from './base/serde/avro/avro';
+export { type SchemaRegistry, schemaRegistry } from './base/serde/registry/schema-registry';
+export type { RegistryAuth, SchemaRegistryOptions } from './base/serde/registry/registry-options';
+export type { Subject, SubjectContext } from './base/serde/registry/subjects';
 
 // Time and windows
-export type { Timestamp } from './time/timestamp';
-export type { TimeDomain, TimerService } from './time/timer-service';
-export { type WatermarkGenerator, type WatermarkOutput, type WatermarkStrategy, Watermarks } from './time/watermarks';
+export type { Timestamp } from './base/time/timestamp';
+export type { TimeDomain, TimerService } from './base/time/timer-service';
+export {
+  type WatermarkGenerator,
+  type WatermarkOutput,
+  type WatermarkStrategy,
+  Watermarks,
+} from './base/time/watermarks';
 export {
   type AlignedWindowOptions,
   type Window,
   type WindowAssigner,
   type WindowOptions,
   Windows,
-} from './windows/assigners';
-export type { Trigger, TriggerContext, TriggerResult } from './windows/trigger';
-export { type ProcessingTimeoutOptions, Triggers } from './windows/triggers';
+} from './engine/operators/windows/assigners';
+export type { Trigger, TriggerContext, TriggerResult } from './engine/operators/windows/trigger';
+export { type ProcessingTimeoutOptions, Triggers } from './engine/operators/windows/triggers';
 export {
   type Eviction,
   type Evictor,
@@ -51,8 +56,8 @@ export {
   type EvictorOptions,
   Evictors,
   type WindowElement,
-} from './windows/evictors';
-export type { WindowContext, WindowInfo } from './windows/window-context';
+} from './engine/operators/windows/evictors';
+export type { WindowContext, WindowInfo } from './engine/operators/windows/window-context';
 
 // Process functions and state
 export type {
@@ -74,8 +79,8 @@ export type {
   OutputContext,
   ProcessContext,
   TimerContext,
-} from './operators/contexts';
-export { type OutputTag, type OutputTagFor, outputTag } from './operators/output-tag';
+} from './engine/operators/process/contexts';
+export { type OutputTag, type OutputTagFor, outputTag } from './engine/operators/process/output-tag';
 export {
   type KeyedStateDescriptor,
   type MapStateDescriptor,
@@ -90,7 +95,7 @@ export {
   reducingState,
   unionListState,
   valueState,
-} from './state/descriptors';
+} from './engine/state/handles/descriptors';
 export type {
   AggregatingState,
   Aggregator,
@@ -99,24 +104,30 @@ export type {
   ReadonlyMapState,
   ReducingState,
   ValueState,
-} from './state/state-types';
+} from './engine/state/handles/state-types';
 
 // Running a job
 export { Worker, type WorkerOptions } from './entry/worker';
-export type { KafkaConfig } from './kafka/kafka-log';
-export type { HttpOptions } from './http/http-options';
-export type { QueryOptions } from './worker/query';
-export type { QueryResult } from './state/key-snapshot';
+export type { KafkaConfig } from './connectors/kafka/kafka-log';
+export type { HttpOptions } from './monitoring/http/http-options';
+export type { QueryOptions } from './runtime/worker/queries/query';
+export type { QueryResult } from './engine/state/handles/key-snapshot';
 export { type RunLocalOptions, runLocal } from './entry/run-local';
-export type { LocalInputs, LocalRecord } from './local/embedded-sources';
-export type { SendOptions } from './local/local-cluster';
+export type { LocalInputs, LocalRecord } from './runtime/local/embedded-sources';
+export type { SendOptions } from './runtime/local/local-cluster';
 export { type ReadCommittedOptions, readCommitted } from './entry/read-committed';
-export type { StateBackend } from './state/backend';
-export { memoryState } from './state/memory-backend';
-export { type DiskStateOptions, diskState } from './disk/disk-state';
-export type { Compression } from './log/compression';
-export type { Logger } from './basics/logger';
-export type { TimeHolder, WorkerStatus } from './worker/status';
-export type { InputStatus, JobCounters, OperatorStatus, RestoreProgress, TaskStatus } from './task/task-status';
-export { TidemarkError, UnavailableError } from './basics/errors';
-export { RecordError } from './task/step-failure';
+export type { StateBackend } from './engine/state/changelog/backend';
+export { memoryState } from './engine/state/changelog/memory-backend';
+export { type DiskStateOptions, diskState } from './connectors/disk/disk-state';
+export type { Compression } from './base/log/compression';
+export type { Logger } from './base/basics/logger';
+export type { TimeHolder, WorkerStatus } from './runtime/worker/status';
+export type {
+  InputStatus,
+  JobCounters,
+  OperatorStatus,
+  RestoreProgress,
+  TaskStatus,
+} from './engine/task/progress/task-status';
+export { TidemarkError, UnavailableError } from './base/basics/errors';
+export { RecordError } from './engine/task/chain/step-failure';

@@ -91,7 +91,7 @@ async function main() {
   const builds = [{ commit: 'this', scripts: join(__dirname, '..') }];
   if (options.against !== undefined) builds.push(buildOf(options.against));
   require('tsx/cjs');
-  const { startLocalKafka } = require('../../test/support/local-kafka.ts');
+  const { startLocalKafka } = require('../../test/support/servers/local-kafka.ts');
   const kafka = process.env.KAFKA_BROKERS ? undefined : await startLocalKafka({ peakSpeed: true, heap: '1g' });
   process.env.KAFKA_BROKERS ||= kafka.brokers[0];
   const admin = await connectAdmin();

@@ -9,8 +9,8 @@ const { resultOf, start } = require('../processes');
 const { expectedOf, load } = require('./data');
 
 require('tsx/cjs');
-const { freePorts } = require('../../test/support/free-ports.ts');
-const { startLocalKafka } = require('../../test/support/local-kafka.ts');
+const { freePorts } = require('../../test/support/servers/free-ports.ts');
+const { startLocalKafka } = require('../../test/support/servers/local-kafka.ts');
 
 const users = Number(process.argv[2] ?? 1_100_000);
 const prefix = `state-${Date.now().toString(36)}`;

@@ -11,14 +11,14 @@ const ENTRY_POINTS = Object.entries(manifest.exports)
   .map(([path, target]) => ({ name: posix.join(manifest.name, path), types: join(root, target.types) }));
 
 const DOCUMENTS = [
-  ['GET /status', 'http/monitor-routes', 'StatusReply'],
-  ['tidemark status --json', 'admin/job-status', 'JobStatus'],
-  ['tidemark describe --json', 'inspect/outline', 'JobOutline'],
-  ['tidemark run --input … --json', 'cli/json-results', 'RunResult'],
-  ['tidemark produce --json', 'cli/json-results', 'ProduceResult'],
-  ['tidemark reset --json', 'cli/json-results', 'ResetResult'],
-  ['tidemark savepoint --json', 'cli/json-results', 'SavepointResult'],
-  ['tidemark restore --json', 'cli/json-results', 'RestoreResult'],
+  ['GET /status', 'monitoring/http/monitor-routes', 'StatusReply'],
+  ['tidemark status --json', 'runtime/admin/job-status', 'JobStatus'],
+  ['tidemark describe --json', 'runtime/inspect/outline', 'JobOutline'],
+  ['tidemark run --input … --json', 'cli/output/json-results', 'RunResult'],
+  ['tidemark produce --json', 'cli/output/json-results', 'ProduceResult'],
+  ['tidemark reset --json', 'cli/output/json-results', 'ResetResult'],
+  ['tidemark savepoint --json', 'cli/output/json-results', 'SavepointResult'],
+  ['tidemark restore --json', 'cli/output/json-results', 'RestoreResult'],
 ].map(([title, module, type]) => ({ title, file: join(root, 'dist', `${module}.d.ts`), type }));
 
 class Declarations {

@@ -1,9 +1,9 @@
 // The routes of a worker's server, and its metrics.
-const { dashboardRoutes } = require('../../dist/dashboard/dashboard-routes');
-const { metricFamilies } = require('../../dist/http/metric-families');
-const { JOB_LABEL, METRIC_PREFIX } = require('../../dist/http/metrics');
-const { monitorRoutes } = require('../../dist/http/monitor-routes');
-const { queryRoute } = require('../../dist/http/query-route');
+const { dashboardRoutes } = require('../../dist/monitoring/dashboard/dashboard-routes');
+const { metricFamilies } = require('../../dist/monitoring/http/metric-families');
+const { JOB_LABEL, METRIC_PREFIX } = require('../../dist/monitoring/http/metrics');
+const { monitorRoutes } = require('../../dist/monitoring/http/monitor-routes');
+const { queryRoute } = require('../../dist/monitoring/http/query-route');
 const { section } = require('./declarations');
 
 /** One of everything, so that each metric has a sample to show its labels. */

@@ -1,7 +1,7 @@
-import { TidemarkError } from '../basics/errors';
-import { show } from '../basics/show';
-import { ancestry } from '../plan/graph';
-import type { StateDescriptor } from '../state/descriptors';
+import { TidemarkError } from '../base/basics/errors';
+import { show } from '../base/basics/show';
+import { ancestry } from '../engine/plan/graph';
+import type { StateDescriptor } from '../engine/state/handles/descriptors';
 import { StreamConnection } from './connected-streams';
 import type { Outlet } from './graph-builder';
 import { type BroadcastProcessFunction, type KeyedBroadcastProcessFunction, addProcess } from './process-functions';

@@ -1,6 +1,6 @@
-import { checkFunction } from '../basics/user-function';
-import type { Key } from '../serde/keys';
-import type { StateDescriptor } from '../state/descriptors';
+import { checkFunction } from '../base/basics/user-function';
+import type { Key } from '../base/serde/keys/keys';
+import type { StateDescriptor } from '../engine/state/handles/descriptors';
 import { FORWARD, type Outlet } from './graph-builder';
 import { type KeyByOptions, keyed } from './key-by';
 import { type CoProcessFunction, type KeyedCoProcessFunction, addProcess } from './process-functions';

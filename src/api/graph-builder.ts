@@ -1,8 +1,8 @@
-import { TidemarkError } from '../basics/errors';
-import { show } from '../basics/show';
-import { checkName } from '../basics/user-function';
-import type { Graph, GraphNode, Link, OperatorNode, Routing, SourceNode } from '../plan/graph';
-import { type Timeless, timelessAdvice } from '../time/timeless';
+import { TidemarkError } from '../base/basics/errors';
+import { show } from '../base/basics/show';
+import { checkName } from '../base/basics/user-function';
+import type { Graph, GraphNode, Link, OperatorNode, Routing, SourceNode } from '../engine/plan/graph';
+import { type Timeless, timelessAdvice } from '../base/time/timeless';
 import type { Stream } from './stream';
 
 /** Where a builder stands: the node whose output it describes, and how the next operator gets that. */

@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions } from '../basics/user-function';
+import { checkFunction, checkOptions } from '../base/basics/user-function';
 import type { Outlet } from './graph-builder';
 
 /** The options of `keyBy`, `where` and `equalTo`. */

@@ -1,19 +1,19 @@
-import type { Duration } from '../basics/duration';
-import { type ComparableField, type SummableField, fieldFold } from '../operators/field-folds';
-import { RollingOperator } from '../operators/rolling-operator';
-import { type Fold, reducerFold } from '../state/fold';
-import { checkName } from '../basics/user-function';
-import type { WindowAssigner } from '../windows/assigners';
+import type { Duration } from '../base/basics/duration';
+import { type ComparableField, type SummableField, fieldFold } from '../engine/operators/field-folds';
+import { RollingOperator } from '../engine/operators/rolling-operator';
+import { type Fold, reducerFold } from '../engine/state/handles/fold';
+import { checkName } from '../base/basics/user-function';
+import type { WindowAssigner } from '../engine/operators/windows/assigners';
 import { BroadcastStream, KeyedBroadcastConnection } from './broadcast';
 import { KeyedConnectedStreams } from './connected-streams';
 import { type Outlet, outletOf } from './graph-builder';
-import { IntervalJoinStart } from './interval-join';
-import { type OverFrame, OverWindow } from './over-window';
+import { IntervalJoinStart } from './joins/interval-join';
+import { type OverFrame, OverWindow } from './windows/over-window';
 import { type KeyedProcessFunction, addProcess } from './process-functions';
 import type { Stream } from './stream';
-import { RegularJoin, TemporalJoin } from './table-joins';
-import { countWindowSettings, windowSettings } from './window-settings';
-import { WindowedStream } from './windowed-stream';
+import { RegularJoin, TemporalJoin } from './joins/regular-and-temporal-joins';
+import { countWindowSettings, windowSettings } from './windows/window-settings';
+import { WindowedStream } from './windows/windowed-stream';
 
 /** A stream whose operators keep state for each key. */
 export class KeyedStream<K, T> {

@@ -1,9 +1,9 @@
-import { type Duration, positiveMillis } from '../basics/duration';
-import { TidemarkError } from '../basics/errors';
-import { show } from '../basics/show';
-import { checkCount, checkMethods, checkName, checkOptions } from '../basics/user-function';
-import { AsyncOperator, type AsyncSpec } from '../operators/async-operator';
-import type { Key } from '../serde/keys';
+import { type Duration, positiveMillis } from '../base/basics/duration';
+import { TidemarkError } from '../base/basics/errors';
+import { show } from '../base/basics/show';
+import { checkCount, checkMethods, checkName, checkOptions } from '../base/basics/user-function';
+import { AsyncOperator, type AsyncSpec } from '../engine/operators/async-operator';
+import type { Key } from '../base/serde/keys/keys';
 import type { Outlet } from './graph-builder';
 import type { Stream } from './stream';
 

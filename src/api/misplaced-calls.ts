@@ -1,13 +1,13 @@
-import { TidemarkError } from '../basics/errors';
+import { TidemarkError } from '../base/basics/errors';
 import { BroadcastConnection, BroadcastStream, KeyedBroadcastConnection } from './broadcast';
 import { ConnectedStreams, KeyedConnectedStreams } from './connected-streams';
-import { IntervalJoin, IntervalJoinStart } from './interval-join';
+import { IntervalJoin, IntervalJoinStart } from './joins/interval-join';
 import { KeyedStream } from './keyed-stream';
-import { OverWindow } from './over-window';
+import { OverWindow } from './windows/over-window';
 import { Stream } from './stream';
-import { RegularJoin, TemporalJoin } from './table-joins';
-import { CoGroup, WindowJoin } from './window-join';
-import { WindowedStream } from './windowed-stream';
+import { RegularJoin, TemporalJoin } from './joins/regular-and-temporal-joins';
+import { CoGroup, WindowJoin } from './joins/window-join';
+import { WindowedStream } from './windows/windowed-stream';
 
 // A program with no types can call any builder's method on any other. These stand-ins answer with what to do. They are
 // added at run time, so the types still refuse such calls.

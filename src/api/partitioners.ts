@@ -1,7 +1,7 @@
-import { TidemarkError } from '../basics/errors';
-import { show } from '../basics/show';
-import { checkFunction, synchronous } from '../basics/user-function';
-import type { Partitioner, PartitionerPlace } from '../plan/graph';
+import { TidemarkError } from '../base/basics/errors';
+import { show } from '../base/basics/show';
+import { checkFunction, synchronous } from '../base/basics/user-function';
+import type { Partitioner, PartitionerPlace } from '../engine/plan/graph';
 
 type PartitionerFactory = (place: PartitionerPlace) => Partitioner;
 

@@ -1,5 +1,5 @@
-import { TidemarkError } from '../basics/errors';
-import { checkFunction, checkMethods, checkName } from '../basics/user-function';
+import { TidemarkError } from '../base/basics/errors';
+import { checkFunction, checkMethods, checkName } from '../base/basics/user-function';
 import type {
   BroadcastContext,
   BroadcastReader,
@@ -8,10 +8,10 @@ import type {
   Lifecycle,
   ProcessContext,
   TimerContext,
-} from '../operators/contexts';
-import { ProcessOperator, type ProcessSpec } from '../operators/process-operator';
-import { SharedFunction } from '../operators/shared-function';
-import type { StateDescriptor } from '../state/descriptors';
+} from '../engine/operators/process/contexts';
+import { ProcessOperator, type ProcessSpec } from '../engine/operators/process/process-operator';
+import { SharedFunction } from '../engine/operators/process/shared-function';
+import type { StateDescriptor } from '../engine/state/handles/descriptors';
 import type { Outlet } from './graph-builder';
 import type { Stream } from './stream';
 

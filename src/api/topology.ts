@@ -1,15 +1,15 @@
-import { TidemarkError } from '../basics/errors';
-import { show } from '../basics/show';
-import { checkCount, checkOptions } from '../basics/user-function';
-import { EmbeddedFeed, type FeedOrigin, type SourceOutput } from '../plan/embedded-feed';
-import type { Graph } from '../plan/graph';
-import { bytes } from '../serde/basic-serdes';
+import { TidemarkError } from '../base/basics/errors';
+import { show } from '../base/basics/show';
+import { checkCount, checkOptions } from '../base/basics/user-function';
+import { EmbeddedFeed, type FeedOrigin, type SourceOutput } from '../engine/plan/embedded-feed';
+import type { Graph } from '../engine/plan/graph';
+import { bytes } from '../base/serde/basic-serdes';
 import { GraphBuilder } from './graph-builder';
 import { explainMisplacedCalls } from './misplaced-calls';
-import { emitSocketLines } from './socket-lines';
-import { type EmbeddedSourceOptions, type SourceOptions, sourceNode } from './source-options';
+import { emitSocketLines } from './sources/socket-lines';
+import { type EmbeddedSourceOptions, type SourceOptions, sourceNode } from './sources/source-options';
 import { Stream } from './stream';
-import { type Topic, type TopicRecord, checkTopic, checkTopicName } from './topic';
+import { type Topic, type TopicRecord, checkTopic, checkTopicName } from './sources/topic';
 
 explainMisplacedCalls();
 

@@ -1,6 +1,6 @@
-import { TidemarkError } from '../basics/errors';
-import { checkMethods, checkName } from '../basics/user-function';
-import type { Serde } from '../serde/serde';
+import { TidemarkError } from '../base/basics/errors';
+import { checkMethods, checkName } from '../base/basics/user-function';
+import type { Serde } from '../base/serde/serde';
 import type { Outlet } from './graph-builder';
 import type { Stream } from './stream';
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { TidemarkError } from '../basics/errors';
-import { describeFailure } from './describe-failure';
+import { TidemarkError } from '../base/basics/errors';
+import { describeFailure } from './output/describe-failure';
 import { program } from './program';
 
 /** Exits even if the app left a timer or a connection open, but not before its output is written. */

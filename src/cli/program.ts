@@ -10,8 +10,8 @@ import { addRunCommands } from './commands/run';
 import { addSavepointCommand } from './commands/savepoint';
 import { addStatusCommand } from './commands/status';
 import { addTypesCommand } from './commands/types';
-import { addLogOptions, configureLogs } from './logs';
-import { applySettings, configOption } from './settings';
+import { addLogOptions, configureLogs } from './output/logs';
+import { applySettings, configOption } from './options/settings';
 
 const { version } = JSON.parse(readFileSync(join(__dirname, '../../package.json'), 'utf8')) as { version: string };
 

@@ -1,20 +1,20 @@
-import { TidemarkError } from '../basics/errors';
+import { TidemarkError } from '../base/basics/errors';
 import { runHosted } from '../entry/run-local';
-import { diagnose } from '../inspect/diagnosis';
-import { readHeaders } from '../log/headers';
-import type { Log } from '../log/log';
-import type { Graph } from '../plan/graph';
-import { userTopics } from '../plan/user-topics';
-import type { Feeds } from '../local/embedded-sources';
-import type { LocalCluster } from '../local/local-cluster';
-import type { HostedRun, LocalHost } from '../local/local-host';
-import { setUpUserTopics } from '../worker/topic-setup';
-import { kafkaConfigOf, withLog } from './connection';
+import { diagnose } from '../runtime/inspect/diagnosis';
+import { readHeaders } from '../base/log/headers';
+import type { Log } from '../base/log/log';
+import type { Graph } from '../engine/plan/graph';
+import { userTopics } from '../engine/plan/user-topics';
+import type { Feeds } from '../runtime/local/embedded-sources';
+import type { LocalCluster } from '../runtime/local/local-cluster';
+import type { HostedRun, LocalHost } from '../runtime/local/local-host';
+import { setUpUserTopics } from '../runtime/worker/setup/topic-setup';
+import { kafkaConfigOf, withLog } from './options/connection';
 import { LineOutput, processTerminal } from './files/terminal';
 import { TopicBatches, TopicWriter } from './files/topic-writer';
-import type { LoadedApp } from './load-app';
-import { cliLogger } from './logs';
-import { type WorkerFlags, httpOption } from './worker-flags';
+import type { LoadedApp } from './loading/load-app';
+import { cliLogger } from './output/logs';
+import { type WorkerFlags, httpOption } from './options/worker-flags';
 
 const CONGESTED_BYTES = 4 << 20;
 

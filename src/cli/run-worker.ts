@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { Worker } from '../entry/worker';
-import { kafkaConfigOf } from './connection';
-import { loadApp } from './load-app';
+import { kafkaConfigOf } from './options/connection';
+import { loadApp } from './loading/load-app';
 import { isEmbedded, runEmbedded } from './run-embedded';
-import { type WorkerFlags, workerOptionsOf } from './worker-flags';
+import { type WorkerFlags, workerOptionsOf } from './options/worker-flags';
 
 /** Runs the job in `file` until it fails or a stop is requested, which may be at any point of its start-up. */
 export async function runWorker(file: string, flags: WorkerFlags, stop: AbortSignal): Promise<void> {

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { cliLogger } from './logs';
+import { cliLogger } from './output/logs';
 
 /** One Ctrl-C can arrive twice: from the terminal, and passed on by a parent such as npm. */
 const ECHO_MS = 250;

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TidemarkError } from '../basics/errors';
-import { cliLogger } from './logs';
+import { TidemarkError } from '../base/basics/errors';
+import { cliLogger } from './output/logs';
 import { stopSignal } from './stop-signal';
 
 export const WORKER_INDEX = 'TIDEMARK_WORKER_INDEX';

@@ -1,5 +1,5 @@
-import { TidemarkError } from '../basics/errors';
-import type { KafkaConfig } from '../kafka/kafka-log';
+import { TidemarkError } from '../base/basics/errors';
+import type { KafkaConfig } from '../connectors/kafka/kafka-log';
 
 /** The error does not show the value, which may hold a password. */
 export function checkKafkaConfig(config: KafkaConfig | undefined, what: string): KafkaConfig {

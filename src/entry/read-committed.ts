@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { type StartFrom, parseStartFrom } from '../api/source-options';
-import { type Topic, type TopicRecord, checkTopic } from '../api/topic';
-import { systemClock } from '../basics/clock';
-import { type Logger, stderrLogger } from '../basics/logger';
-import { checkOptions } from '../basics/user-function';
-import { type KafkaConfig, openKafkaLog } from '../kafka/kafka-log';
-import { readTopic } from '../worker/read-topic';
+import { type StartFrom, parseStartFrom } from '../api/sources/source-options';
+import { type Topic, type TopicRecord, checkTopic } from '../api/sources/topic';
+import { systemClock } from '../base/basics/clock';
+import { type Logger, stderrLogger } from '../base/basics/logger';
+import { checkOptions } from '../base/basics/user-function';
+import { type KafkaConfig, openKafkaLog } from '../connectors/kafka/kafka-log';
+import { readTopic } from '../runtime/worker/read-topic';
 import { checkKafkaConfig } from './kafka-config';
 
 /** The options of `readCommitted`. */

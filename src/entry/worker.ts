@@ -1,29 +1,29 @@
 import { type Topology, graphOf } from '../api/topology';
-import { systemClock } from '../basics/clock';
-import { type Duration, positiveMillis } from '../basics/duration';
-import { TidemarkError } from '../basics/errors';
-import { type Logger, stderrLogger } from '../basics/logger';
-import { show } from '../basics/show';
-import { checkCount, checkMethods, checkOptions } from '../basics/user-function';
-import { dashboardRoutes } from '../dashboard/dashboard-routes';
-import { type HttpOptions, checkHttp } from '../http/http-options';
-import { HttpServer } from '../http/http-server';
-import { monitorRoutes } from '../http/monitor-routes';
-import { QueryClient } from '../http/query-client';
-import { queryRoute } from '../http/query-route';
-import { type KafkaConfig, openKafkaLog } from '../kafka/kafka-log';
-import type { Compression } from '../log/compression';
-import type { Graph } from '../plan/graph';
-import { isRevision } from '../plan/history';
-import { userTopics } from '../plan/user-topics';
-import type { Key } from '../serde/keys';
-import { type StateBackend, checkBackend } from '../state/backend';
-import type { KeyedStateDescriptor } from '../state/descriptors';
-import type { QueryResult } from '../state/key-snapshot';
-import { MemoryWatch } from '../worker/memory-watch';
-import { Queries, type QueryOptions } from '../worker/query';
-import type { WorkerStatus } from '../worker/status';
-import { type Companion, WorkerLife } from '../worker/worker-life';
+import { systemClock } from '../base/basics/clock';
+import { type Duration, positiveMillis } from '../base/basics/duration';
+import { TidemarkError } from '../base/basics/errors';
+import { type Logger, stderrLogger } from '../base/basics/logger';
+import { show } from '../base/basics/show';
+import { checkCount, checkMethods, checkOptions } from '../base/basics/user-function';
+import { dashboardRoutes } from '../monitoring/dashboard/dashboard-routes';
+import { type HttpOptions, checkHttp } from '../monitoring/http/http-options';
+import { HttpServer } from '../monitoring/http/http-server';
+import { monitorRoutes } from '../monitoring/http/monitor-routes';
+import { QueryClient } from '../monitoring/http/query-client';
+import { queryRoute } from '../monitoring/http/query-route';
+import { type KafkaConfig, openKafkaLog } from '../connectors/kafka/kafka-log';
+import type { Compression } from '../base/log/compression';
+import type { Graph } from '../engine/plan/graph';
+import { isRevision } from '../engine/plan/history';
+import { userTopics } from '../engine/plan/user-topics';
+import type { Key } from '../base/serde/keys/keys';
+import { type StateBackend, checkBackend } from '../engine/state/changelog/backend';
+import type { KeyedStateDescriptor } from '../engine/state/handles/descriptors';
+import type { QueryResult } from '../engine/state/handles/key-snapshot';
+import { MemoryWatch } from '../runtime/worker/memory-watch';
+import { Queries, type QueryOptions } from '../runtime/worker/queries/query';
+import type { WorkerStatus } from '../runtime/worker/status';
+import { type WorkerService, WorkerLifecycle } from '../runtime/worker/worker-lifecycle';
 import { checkKafkaConfig } from './kafka-config';
 import { printLine } from './print';
 
@@ -80,7 +80,7 @@ const OPTIONS = [
  * await worker.done;
  */
 export class Worker {
-  private readonly life: WorkerLife;
+  private readonly life: WorkerLifecycle;
   private readonly server: HttpServer | undefined;
   private readonly queries: Queries;
 
@@ -98,12 +98,11 @@ export class Worker {
       throw new TidemarkError(`dropState must be an array of names, but it is ${show(dropState)}.`);
     const http = checkHttp(options.http);
     const routes = http ? [...monitorRoutes(() => this.life), ...dashboardRoutes()] : [];
-    if (http?.queries) routes.push(queryRoute(graph.name, () => this.life.desk));
+    if (http?.queries) routes.push(queryRoute(graph.name, () => this.life.queryService));
     const server = (this.server = http && new HttpServer(http, routes, logger));
     const client = new QueryClient(graph.name, http?.token);
-    const companions: Companion[] = server ? [server, client] : [client];
-    if (options.state?.kind !== 'disk')
-      companions.push(new MemoryWatch(systemClock, logger, () => this.status().tasks));
+    const services: WorkerService[] = server ? [server, client] : [client];
+    if (options.state?.kind !== 'disk') services.push(new MemoryWatch(systemClock, logger, () => this.status().tasks));
     const settings = {
       clock: systemClock,
       logger: checkMethods(logger, 'the logger', ['debug', 'info', 'warn', 'error']),
@@ -117,11 +116,11 @@ export class Worker {
       skipDeleted: checkSkipDeleted(options.skipDeleted ?? [], graph),
       queryAddress: () => (http?.queries ? server?.advertised : undefined),
     };
-    this.life = new WorkerLife(
+    this.life = new WorkerLifecycle(
       graph,
       (signal) => openKafkaLog(kafka, { logger, compression, signal }),
       settings,
-      companions,
+      services,
     );
     this.queries = new Queries(graph, this.life, systemClock, client.ask);
   }

@@ -1,4 +1,4 @@
-import { TidemarkError } from '../basics/errors';
+import { TidemarkError } from '../base/basics/errors';
 import type { Topology } from '../index';
 import { planScript } from './plan/script';
 

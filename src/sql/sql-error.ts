@@ -1,4 +1,4 @@
-import { TidemarkError } from '../basics/errors';
+import { TidemarkError } from '../base/basics/errors';
 
 /** Both count from 1. */
 export interface Place {

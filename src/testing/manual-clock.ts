@@ -1,4 +1,4 @@
-import type { Clock } from '../basics/clock';
+import type { Clock } from '../base/basics/clock';
 
 /** Stands still until it is set. A lockstep run waits for nothing, so it needs no timers. */
 export class ManualClock implements Clock {

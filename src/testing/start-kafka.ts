@@ -1,6 +1,6 @@
 import type * as Testcontainers from 'testcontainers';
-import { type Duration, positiveMillis } from '../basics/duration';
-import { TidemarkError, messageOf } from '../basics/errors';
+import { type Duration, positiveMillis } from '../base/basics/duration';
+import { TidemarkError, messageOf } from '../base/basics/errors';
 
 /** The options of `startKafka`. */
 export interface StartKafkaOptions {

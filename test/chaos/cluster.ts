@@ -1,9 +1,9 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Kafka, logLevel } from 'kafkajs';
-import { kcat, waitFor } from '../support/kafka';
-import type { KafkaNode } from '../support/kafka-node';
-import { type LocalKafka, startLocalKafka } from '../support/local-kafka';
+import { kcat, waitFor } from '../support/servers/kafka';
+import type { KafkaNode } from '../support/servers/kafka-node';
+import { type LocalKafka, startLocalKafka } from '../support/servers/local-kafka';
 import type { Proxies } from './proxy';
 import settings from './settings.json';
 

@@ -1,5 +1,5 @@
 import type { ApiName } from '../contract/tapped-sockets';
-import type { LocalKafka } from '../support/local-kafka';
+import type { LocalKafka } from '../support/servers/local-kafka';
 import { waitFor } from '../support/wait-for';
 import { keepLog, partitionsInSync } from './cluster';
 import type { FaultKind, Random } from './plan';

@@ -3,7 +3,7 @@ import { randomInt } from 'node:crypto';
 import { constants } from 'node:os';
 import { Command, InvalidArgumentError } from 'commander';
 import { isInstalled } from '../support/installed';
-import { canStartLocalKafka } from '../support/local-kafka';
+import { canStartLocalKafka } from '../support/servers/local-kafka';
 import { runChaos } from './run';
 import { summarise } from './summary';
 

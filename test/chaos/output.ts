@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
-import { ifAbandoned } from '../support/if-abandoned';
-import { kcat } from '../support/kafka';
+import { ifAbandoned } from '../support/servers/if-abandoned';
+import { kcat } from '../support/servers/kafka';
 import settings from './settings.json';
 
 const READER = [

@@ -2,7 +2,7 @@ import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ifAbandoned } from '../support/if-abandoned';
+import { ifAbandoned } from '../support/servers/if-abandoned';
 import { assertExact, expectedRows } from './check';
 import { BROKERS, createTopics, keepLog, partitionsInSync, startCluster } from './cluster';
 import { Faults } from './faults';

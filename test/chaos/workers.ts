@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { ifAbandoned } from '../support/if-abandoned';
+import { ifAbandoned } from '../support/servers/if-abandoned';
 
 export interface WorkerProcess {
   readonly name: string;

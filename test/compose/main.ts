@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { attributed, orders, pageViews } from '../../examples/order-attribution/app';
-import { kcat, waitFor } from '../support/kafka';
+import { kcat, waitFor } from '../support/servers/kafka';
 import { compose, containers, docker, imageBytes } from './docker';
 
 const PATIENCE_MS = 240_000;

@@ -1,7 +1,7 @@
 import { type StateBackend, Topology, diskState, memoryState, valueState } from 'tidemark';
 import { TestDriver } from 'tidemark/testing';
-import type { CopyStamp } from '../../src/state/backend';
-import { BackendRun } from '../support/backend-run';
+import type { CopyStamp } from '../../src/engine/state/changelog/backend';
+import { BackendRun } from '../support/runs/backend-run';
 import { silentLogger } from '../support/logger';
 import { tempFolder } from '../support/temp-folder';
 import { STATE_KINDS, expectHeld, input, jobOf, numbered, output, put, registers } from './backend-jobs';

@@ -1,5 +1,5 @@
-import { UnavailableError } from '../../src/basics/errors';
-import type { GroupMember, GroupOptions, Log, TopicPartition } from '../../src/log/log';
+import { UnavailableError } from '../../src/base/basics/errors';
+import type { GroupMember, GroupOptions, Log, TopicPartition } from '../../src/base/log/log';
 import { waitFor } from '../support/wait-for';
 import { type LogFixture, unique } from './log-fixture';
 

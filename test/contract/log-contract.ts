@@ -1,5 +1,5 @@
-import { UnavailableError } from '../../src/basics/errors';
-import { type Log, MissingTopicError, OffsetOutOfRangeError } from '../../src/log/log';
+import { UnavailableError } from '../../src/base/basics/errors';
+import { type Log, MissingTopicError, OffsetOutOfRangeError } from '../../src/base/log/log';
 import { waitFor } from '../support/wait-for';
 import { groupContract } from './group-contract';
 import { logFixture, type LogFixture, unique } from './log-fixture';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Log, PartitionWrite, TopicPartition } from '../../src/log/log';
+import type { Log, PartitionWrite, TopicPartition } from '../../src/base/log/log';
 import { settled } from './records';
 
 export function unique(prefix: string) {

@@ -1,6 +1,6 @@
-import { BatchWriter } from '../../src/log/batch-writer';
-import type { Log, PartitionOffset, PartitionWrite, RecordBatch, TopicPartition } from '../../src/log/log';
-import { type RawHeader, RecordCursor } from '../../src/log/record-cursor';
+import { BatchWriter } from '../../src/base/log/batch-writer';
+import type { Log, PartitionOffset, PartitionWrite, RecordBatch, TopicPartition } from '../../src/base/log/log';
+import { type RawHeader, RecordCursor } from '../../src/base/log/record-cursor';
 import { waitFor } from '../support/wait-for';
 
 export interface TestRecord {

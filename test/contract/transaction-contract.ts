@@ -1,5 +1,5 @@
-import { TidemarkError, UnavailableError } from '../../src/basics/errors';
-import { MissingTopicError, TransactionLostError } from '../../src/log/log';
+import { TidemarkError, UnavailableError } from '../../src/base/basics/errors';
+import { MissingTopicError, TransactionLostError } from '../../src/base/log/log';
 import { type LogFixture, unique } from './log-fixture';
 import { batchesOf, readValues, recordsIn, settled, type TestRecord, writeOf } from './records';
 

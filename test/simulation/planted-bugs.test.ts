@@ -1,10 +1,10 @@
 // A simulation that cannot fail proves nothing: each of these bugs must be caught.
-import { TransactionLostError } from '../../src/log/log';
-import { ChangelogWriter } from '../../src/state/changelog-format';
-import { ShuffleInput } from '../../src/task/shuffle-input';
-import { TaskInput } from '../../src/task/task-input';
-import { Task } from '../../src/task/task';
-import { Silence } from '../../src/time/silence';
+import { TransactionLostError } from '../../src/base/log/log';
+import { ChangelogWriter } from '../../src/engine/state/changelog/changelog-format';
+import { ShuffleInput } from '../../src/engine/task/shuffles/shuffle-input';
+import { TaskInput } from '../../src/engine/task/inputs/task-input';
+import { Task } from '../../src/engine/task/task';
+import { IdlenessTimer } from '../../src/base/time/idleness-timer';
 import { check, referenceOf } from './simulate';
 import { WORKLOADS } from './workloads';
 
@@ -105,8 +105,8 @@ const BUGS = {
   'a partition goes idle by a time-out alone': {
     faults: ['stall a partition'],
     plant() {
-      const { isIdle } = Silence.prototype;
-      jest.spyOn(Silence.prototype, 'isIdle').mockImplementation(function (_caughtUpAt, now) {
+      const { isIdle } = IdlenessTimer.prototype;
+      jest.spyOn(IdlenessTimer.prototype, 'isIdle').mockImplementation(function (_caughtUpAt, now) {
         return isIdle.call(this, now, now);
       });
     },

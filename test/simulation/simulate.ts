@@ -1,8 +1,8 @@
-import { afterSteps } from '../support/deadline';
+import { afterSteps } from '../support/runs/deadline';
 import { graphOf } from '../../src/api/topology';
-import { Task } from '../../src/task/task';
-import { LocalCluster } from '../../src/local/local-cluster';
-import { WorkerLife } from '../../src/worker/worker-life';
+import { Task } from '../../src/engine/task/task';
+import { LocalCluster } from '../../src/runtime/local/local-cluster';
+import { WorkerLifecycle } from '../../src/runtime/worker/worker-lifecycle';
 import { silentLogger } from '../support/logger';
 import { STEPS, simulatedLog } from './simulated-log';
 import { TRAFFIC, out } from './workloads';
@@ -42,7 +42,7 @@ export class Simulation {
   private readonly world: World;
   private readonly graph;
   private readonly local: LocalCluster;
-  private readonly workers = new Set<{ life: WorkerLife; clock: ProcessClock; seat: number; backend? }>();
+  private readonly workers = new Set<{ life: WorkerLifecycle; clock: ProcessClock; seat: number; backend? }>();
   private readonly stalledUntil = new Map<string, number>();
   /** Blows that wait for some worker to reach their step. */
   private readonly armed: { blow: string; step: string; skip: number }[] = [];
@@ -123,7 +123,7 @@ export class Simulation {
       },
     };
     const log = simulatedLog(this.local.cluster.connect(clock), world, clock, network);
-    const life = new WorkerLife(this.graph, async () => scenario.tamper?.(log) ?? log, {
+    const life = new WorkerLifecycle(this.graph, async () => scenario.tamper?.(log) ?? log, {
       clock,
       logger: silentLogger,
       print() {},

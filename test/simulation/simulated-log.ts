@@ -1,5 +1,5 @@
-import { UnavailableError } from '../../src/basics/errors';
-import { type Log, TransactionLostError } from '../../src/log/log';
+import { UnavailableError } from '../../src/base/basics/errors';
+import { type Log, TransactionLostError } from '../../src/base/log/log';
 import type { ProcessClock, World } from './world';
 
 /** A place where a worker can be struck. Each has a moment before it takes effect, and one after. */

@@ -1,5 +1,5 @@
 import { Topology, Watermarks, Windows, json, listState, mapState, topic, valueState } from 'tidemark';
-import { murmur2 } from '../../src/basics/murmur2';
+import { murmur2 } from '../../src/base/basics/murmur2';
 import { frameOf, leftOuterJoin, tumblingWindows, unexpired, versionAt } from './expected';
 import { Random } from './world';
 

@@ -1,4 +1,4 @@
-import { Timer, TimerQueue } from '../../src/time/timer-queue';
+import { Timer, TimerQueue } from '../../src/base/time/timer-queue';
 
 /** Mulberry32. */
 export class Random {

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { ifAbandoned } from './if-abandoned';
+import { ifAbandoned } from './servers/if-abandoned';
 import { waitFor } from './wait-for';
 
 export const projectRoot = join(__dirname, '../..');

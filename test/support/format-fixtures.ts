@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import * as core from 'tidemark';
 import * as redis from 'tidemark/redis';
 import * as sql from 'tidemark/sql';
-import { checksum } from '../../src/basics/checksum';
-import { CHECKPOINT_OWNER, parseRecordKey } from '../../src/state/changelog-format';
-import { StoredRun, type StoredTopic, readDump } from './stored-run';
+import { checksum } from '../../src/base/basics/checksum';
+import { CHECKPOINT_OWNER, parseRecordKey } from '../../src/engine/state/changelog/changelog-format';
+import { StoredRun, type StoredTopic, readDump } from './runs/stored-run';
 
 export const lib = { ...core, ...redis, ...sql };
 export const V1 = join(__dirname, '../fixtures/formats/v1');

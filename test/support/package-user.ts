@@ -3,7 +3,7 @@ import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ModuleKind, ScriptTarget, transpileModule } from 'typescript';
 import { projectRoot } from './cli';
-import { uniqueName } from './kafka';
+import { uniqueName } from './servers/kafka';
 import { tempFolder } from './temp-folder';
 
 export const manifest = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));

@@ -1,7 +1,7 @@
-import { TidemarkError, messageOf } from '../../basics/errors';
-import { parseSchema } from '../../serde/avro/parse-schema';
-import { type SchemaNode, writerSchemaOf } from '../../serde/avro/schema-tree';
-import type { Properties } from '../../serde/objects';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
+import { parseSchema } from '../../base/serde/avro/parse-schema';
+import { type SchemaNode, writerSchemaOf } from '../../base/serde/avro/schema-tree';
+import type { Properties } from '../../base/serde/values/objects';
 import { stringifyExactJson } from './exact-json';
 import type { SchemaFile } from './schema-files';
 import { type Definitions, type WholeSchema, definitionsIn, wholeSchema } from './shared-types';

@@ -1,6 +1,6 @@
 // JSON in which a long default beyond 2⁵³ keeps its digits, as a bigint.
-import { messageOf } from '../../basics/errors';
-import type { Properties } from '../../serde/objects';
+import { messageOf } from '../../base/basics/errors';
+import type { Properties } from '../../base/serde/values/objects';
 
 const DIGITS = '\0digits';
 

@@ -1,6 +1,6 @@
-import { kindRead, wrapperNames } from '../../serde/avro/run-time-values';
-import { type Longs, type RecordNode, type SchemaNode, logicalOf, showType } from '../../serde/avro/schema-tree';
-import type { Properties } from '../../serde/objects';
+import { kindRead, wrapperNames } from '../../base/serde/avro/run-time-values';
+import { type Longs, type RecordNode, type SchemaNode, logicalOf, showType } from '../../base/serde/avro/schema-tree';
+import type { Properties } from '../../base/serde/values/objects';
 import { type Catalog, fullNameOf } from './catalog';
 import { docComment, propertyName, stringLiteral } from './source-text';
 import { TypeNames } from './type-names';

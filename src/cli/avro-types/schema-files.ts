@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { TidemarkError, messageOf } from '../../basics/errors';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
 import { parseExactJson } from './exact-json';
 
 export interface SchemaFile {

@@ -1,7 +1,7 @@
 // Resolves names between schema files. All else about a schema, its faults included, is left to the serde's parser.
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
-import type { Properties } from '../../serde/objects';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
+import type { Properties } from '../../base/serde/values/objects';
 import type { SchemaFile } from './schema-files';
 
 /** A record, enum or fixed, as its file has it. */

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { TidemarkError, messageOf } from '../../basics/errors';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
 import { buildCatalog } from './catalog';
 import { GENERATED_MARK, type RenderOptions, renderModule } from './render-module';
 import { readSchemaFiles } from './schema-files';

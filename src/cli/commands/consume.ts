@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../connection';
+import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../options/connection';
 import type { ConsumeFlags } from '../files/consume-topic';
-import { APP_ARGUMENT, parseCount } from '../option-values';
+import { APP_ARGUMENT, parseCount } from '../options/option-values';
 import { stopOnSignal } from '../stop-signal';
 
 const EXAMPLES = `
@@ -31,7 +31,7 @@ async function consume(file: string, name: string, flags: ConnectionFlags & Cons
   const { logToStderr, processTerminal } = await import('../files/terminal.js');
   const { consumeTopic } = await import('../files/consume-topic.js');
   logToStderr();
-  const { graph, kafka } = await (await import('../load-app.js')).loadApp(file);
+  const { graph, kafka } = await (await import('../loading/load-app.js')).loadApp(file);
   const topic = (await import('../files/job-topic.js')).jobTopic(graph, name);
   await withLog(kafkaConfigOf(flags, kafka), (log) => consumeTopic(log, topic, flags, processTerminal(stopOnSignal())));
 }

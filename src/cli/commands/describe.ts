@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../connection';
-import { APP_ARGUMENT } from '../option-values';
+import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../options/connection';
+import { APP_ARGUMENT } from '../options/option-values';
 
 interface DescribeFlags extends ConnectionFlags {
   readonly mermaid?: boolean;
@@ -29,10 +29,10 @@ export function addDescribeCommand(program: Command): void {
 }
 
 async function describe(file: string, flags: DescribeFlags): Promise<void> {
-  const { graph, kafka } = await (await import('../load-app.js')).loadApp(file);
-  const { storedOutline } = await import('../../admin/stored-outline.js');
-  const { outlineOfGraph } = await import('../../inspect/outline.js');
-  const { outlineMermaid, outlineText } = await import('../outline-text.js');
+  const { graph, kafka } = await (await import('../loading/load-app.js')).loadApp(file);
+  const { storedOutline } = await import('../../runtime/admin/stored-outline.js');
+  const { outlineOfGraph } = await import('../../runtime/inspect/outline.js');
+  const { outlineMermaid, outlineText } = await import('../output/outline-text.js');
   const outline = flags.stored
     ? await withLog(kafkaConfigOf(flags, kafka), (log) => storedOutline(log, graph))
     : outlineOfGraph(graph);

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../connection';
-import { addFileOptions } from '../file-flags';
+import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../options/connection';
+import { addFileOptions } from '../options/file-flags';
 import type { ProduceFlags } from '../files/produce-files';
-import { APP_ARGUMENT } from '../option-values';
+import { APP_ARGUMENT } from '../options/option-values';
 import { stopOnSignal } from '../stop-signal';
-import { type WorkerFlags, compressionSetting, replicationFactorSetting } from '../worker-flags';
+import { type WorkerFlags, compressionSetting, replicationFactorSetting } from '../options/worker-flags';
 
 type Flags = ConnectionFlags & ProduceFlags & Pick<WorkerFlags, 'compression'>;
 
@@ -36,7 +36,7 @@ async function produce(file: string, name: string, paths: string[], flags: Flags
   const { logToStderr, processTerminal } = await import('../files/terminal.js');
   const { Production } = await import('../files/produce-files.js');
   logToStderr();
-  const { graph, kafka } = await (await import('../load-app.js')).loadApp(file);
+  const { graph, kafka } = await (await import('../loading/load-app.js')).loadApp(file);
   const topic = (await import('../files/job-topic.js')).jobTopic(graph, name);
   await withLog(
     kafkaConfigOf(flags, kafka),

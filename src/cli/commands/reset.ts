@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import type { Command } from 'commander';
-import { TidemarkError } from '../../basics/errors';
-import { printable } from '../../basics/logger';
-import { counted } from '../../inspect/finding';
-import { type ConnectionFlags, addConnectionOptions, withLog } from '../connection';
-import type { ResetResult } from '../json-results';
+import { TidemarkError } from '../../base/basics/errors';
+import { printable } from '../../base/basics/logger';
+import { counted } from '../../runtime/inspect/finding';
+import { type ConnectionFlags, addConnectionOptions, withLog } from '../options/connection';
+import type { ResetResult } from '../output/json-results';
 
 interface ResetFlags extends ConnectionFlags {
   readonly yes?: boolean;
@@ -32,9 +32,9 @@ export function addResetCommand(program: Command): void {
 }
 
 async function resetJob(job: string, flags: ResetFlags): Promise<void> {
-  const { name, graph, kafka } = await (await import('../job-argument.js')).namedJob(job, flags);
-  const { planReset, reset } = await import('../../admin/reset.js');
-  const { outlineOfGraph } = await import('../../inspect/outline.js');
+  const { name, graph, kafka } = await (await import('../options/job-argument.js')).namedJob(job, flags);
+  const { planReset, reset } = await import('../../runtime/admin/reset.js');
+  const { outlineOfGraph } = await import('../../runtime/inspect/outline.js');
   const likely = graph && outlineOfGraph(graph).internalTopics.map((topic) => topic.name);
   await withLog(kafka, async (log) => {
     const plan = await planReset(log, name, likely);

@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { systemClock } from '../../basics/clock';
-import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../connection';
-import type { RestoreResult } from '../json-results';
-import { cliLogger } from '../logs';
-import { APP_ARGUMENT, parseList } from '../option-values';
-import { replicationFactorSetting } from '../worker-flags';
+import { systemClock } from '../../base/basics/clock';
+import { type ConnectionFlags, addConnectionOptions, kafkaConfigOf, withLog } from '../options/connection';
+import type { RestoreResult } from '../output/json-results';
+import { cliLogger } from '../output/logs';
+import { APP_ARGUMENT, parseList } from '../options/option-values';
+import { replicationFactorSetting } from '../options/worker-flags';
 
 interface RestoreFlags extends ConnectionFlags {
   readonly replace?: boolean;
@@ -33,8 +33,8 @@ export function addRestoreCommand(program: Command): void {
 }
 
 async function restore(app: string, file: string, flags: RestoreFlags): Promise<void> {
-  const { graph, kafka } = await (await import('../load-app.js')).loadApp(app);
-  const { restoreJob } = await import('../../savepoint/restore.js');
+  const { graph, kafka } = await (await import('../loading/load-app.js')).loadApp(app);
+  const { restoreJob } = await import('../../runtime/savepoint/restore.js');
   const { replace = false, dropState = [], replicationFactor } = flags;
   const settings = { replace, dropState, replicationFactor, logger: cliLogger, clock: systemClock };
   await withLog(kafkaConfigOf(flags, kafka), (log) => restoreJob(log, graph, file, settings));

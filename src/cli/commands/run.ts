@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { TidemarkError } from '../../basics/errors';
-import { addConnectionOptions } from '../connection';
-import { type RunFileFlags, addRunFileOptions, refuseWithoutInput } from '../file-flags';
-import { APP_ARGUMENT } from '../option-values';
+import { TidemarkError } from '../../base/basics/errors';
+import { addConnectionOptions } from '../options/connection';
+import { type RunFileFlags, addRunFileOptions, refuseWithoutInput } from '../options/file-flags';
+import { APP_ARGUMENT } from '../options/option-values';
 import { stopOnSignal } from '../stop-signal';
-import { type WorkerFlags, addWorkerOptions, httpOption } from '../worker-flags';
-import { withWorkers } from '../workers-flag';
+import { type WorkerFlags, addWorkerOptions, httpOption } from '../options/worker-flags';
+import { withWorkers } from '../options/workers-flag';
 
 const INTERRUPTED = 130;
 
@@ -62,7 +62,7 @@ async function runOnFiles(file: string, flags: WorkerFlags & RunFileFlags, comma
       `${misplaced.long} is for a worker, and --input runs with no broker. Leave out one of them.`,
     );
   const stop = stopOnSignal();
-  const { loadApp } = await import('../load-app.js');
+  const { loadApp } = await import('../loading/load-app.js');
   const { runFiles } = await import('../files/run-files.js');
   const { processTerminal, logToStderr } = await import('../files/terminal.js');
   const restoreLog = logToStderr();

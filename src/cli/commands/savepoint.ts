@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { type ConnectionFlags, addConnectionOptions, withLog } from '../connection';
-import type { SavepointResult } from '../json-results';
+import { type ConnectionFlags, addConnectionOptions, withLog } from '../options/connection';
+import type { SavepointResult } from '../output/json-results';
 
 const EXAMPLES = `
 Example:
@@ -19,8 +19,8 @@ export function addSavepointCommand(program: Command): void {
 }
 
 async function save(job: string, file: string, flags: ConnectionFlags & { json?: boolean }): Promise<void> {
-  const { name, kafka } = await (await import('../job-argument.js')).namedJob(job, flags);
-  const { saveJob } = await import('../../savepoint/save.js');
+  const { name, kafka } = await (await import('../options/job-argument.js')).namedJob(job, flags);
+  const { saveJob } = await import('../../runtime/savepoint/save.js');
   const { entries, rows } = await withLog(kafka, (log) => saveJob(log, name, file));
   const result = flags.json
     ? JSON.stringify({ name, file, stateEntries: entries, shuffleRecords: rows } satisfies SavepointResult, null, 2)

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { type ConnectionFlags, addConnectionOptions, withLog } from '../connection';
+import { type ConnectionFlags, addConnectionOptions, withLog } from '../options/connection';
 
 const EXAMPLES = `
 Examples:
@@ -18,9 +18,9 @@ export function addStatusCommand(program: Command): void {
 }
 
 async function status(job: string, flags: ConnectionFlags & { json?: boolean }): Promise<void> {
-  const { name, kafka } = await (await import('../job-argument.js')).namedJob(job, flags);
-  const { jobStatus } = await import('../../admin/job-status.js');
+  const { name, kafka } = await (await import('../options/job-argument.js')).namedJob(job, flags);
+  const { jobStatus } = await import('../../runtime/admin/job-status.js');
   const found = await withLog(kafka, (log) => jobStatus(log, name));
-  if (flags.json) process.stdout.write(`${(await import('../../inspect/as-json.js')).asJson(found, 2)}\n`);
-  else process.stdout.write((await import('../status-text.js')).statusText(found));
+  if (flags.json) process.stdout.write(`${(await import('../../runtime/inspect/as-json.js')).asJson(found, 2)}\n`);
+  else process.stdout.write((await import('../output/status-text.js')).statusText(found));
 }

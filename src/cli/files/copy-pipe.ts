@@ -1,8 +1,8 @@
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { type ByteSource, fileSource } from '../../files/byte-source';
-import { EndlessRecord } from '../../files/file-record';
-import { LIMITS } from '../../files/limits';
+import { type ByteSource, fileSource } from '../../connectors/files/byte-source';
+import { EndlessRecord } from '../../connectors/files/file-record';
+import { LIMITS } from '../../connectors/files/limits';
 
 const FIRST_LOOK_BYTES = 2 * LIMITS.record;
 /** So all the looks together read little more than the whole copy. */

@@ -1,7 +1,7 @@
-import { userTopics } from '../../plan/user-topics';
-import { SourceInput } from '../../task/source-input';
-import type { Feeds } from '../../local/embedded-sources';
-import type { HostedRun } from '../../local/local-host';
+import { userTopics } from '../../engine/plan/user-topics';
+import { SourceInput } from '../../engine/task/inputs/source-input';
+import type { Feeds } from '../../runtime/local/embedded-sources';
+import type { HostedRun } from '../../runtime/local/local-host';
 import type { FileInput } from './file-input';
 
 interface Fed {
@@ -66,7 +66,7 @@ export class FileFeeds implements Feeds {
     for (const { input, readers } of this.of(topic)) {
       const lane = [...input.lanes.values()].find((each) => each.partition === partition);
       // The diagnosis may name this record at the end.
-      const leap = readers.find(({ spec, timed }) => spec.partition === partition && timed)?.leaps.seen.leap;
+      const leap = readers.find(({ spec, timed }) => spec.partition === partition && timed)?.jumps.seen.leap;
       lane?.release(offset, leap?.offset);
     }
   }

@@ -1,7 +1,7 @@
-import type { Graph, GraphNode, Link, RecordOrigin, TopicSettings } from '../../plan/graph';
-import { userTopics } from '../../plan/user-topics';
-import { avroPartsOf } from '../../serde/avro/avro';
-import type { Serde } from '../../serde/serde';
+import type { Graph, GraphNode, Link, RecordOrigin, TopicSettings } from '../../engine/plan/graph';
+import { userTopics } from '../../engine/plan/user-topics';
+import { avroPartsOf } from '../../base/serde/avro/avro';
+import type { Serde } from '../../base/serde/serde';
 import type { Lane } from './file-input';
 
 export interface StandIn {

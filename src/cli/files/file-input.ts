@@ -1,8 +1,8 @@
-import { FileError } from '../../files/file-record';
-import type { TopicFile, TopicFileRecord } from '../../files/topic-file';
-import type { TopicSettings } from '../../plan/graph';
-import { bytes } from '../../serde/basic-serdes';
-import type { LocalCluster } from '../../local/local-cluster';
+import { FileError } from '../../connectors/files/file-record';
+import type { TopicFile, TopicFileRecord } from '../../connectors/files/topic-file';
+import type { TopicSettings } from '../../engine/plan/graph';
+import { bytes } from '../../base/serde/basic-serdes';
+import type { LocalCluster } from '../../runtime/local/local-cluster';
 
 /** One partition of a topic that files stand in for. It knows the line of each record that is not yet processed. */
 export class Lane {

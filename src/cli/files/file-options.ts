@@ -1,11 +1,11 @@
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
-import { COLUMN_TYPES, DATE_ORDERS, FILE_FORMATS } from '../../files/file-record';
-import { zoneNamed } from '../../files/times';
-import type { TopicFileOptions } from '../../files/topic-file';
-import { listOf } from '../../inspect/finding';
-import type { FileFlags } from '../file-flags';
-import { parseList } from '../option-values';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
+import { COLUMN_TYPES, DATE_ORDERS, FILE_FORMATS } from '../../connectors/files/file-record';
+import { zoneNamed } from '../../connectors/files/convert/times';
+import type { TopicFileOptions } from '../../connectors/files/topic-file';
+import { listOf } from '../../runtime/inspect/finding';
+import type { FileFlags } from '../options/file-flags';
+import { parseList } from '../options/option-values';
 
 /** What the flags say about the files of `topic`, which is one of `topics`. */
 export function fileOptionsOf(flags: FileFlags, topic: string, topics: readonly string[]): TopicFileOptions {

@@ -1,9 +1,9 @@
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
-import { listOf } from '../../inspect/finding';
-import type { Graph, TopicSettings } from '../../plan/graph';
-import { userTopics } from '../../plan/user-topics';
-import { bytes } from '../../serde/basic-serdes';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
+import { listOf } from '../../runtime/inspect/finding';
+import type { Graph, TopicSettings } from '../../engine/plan/graph';
+import { userTopics } from '../../engine/plan/user-topics';
+import { bytes } from '../../base/serde/basic-serdes';
 
 export interface JobTopic extends TopicSettings {
   readonly holdsDeadLetters: boolean;

@@ -1,8 +1,8 @@
-import { show } from '../../basics/show';
-import { FileError, looseName } from '../../files/file-record';
-import { isObject } from '../../files/to-schema';
-import type { TopicFile } from '../../files/topic-file';
-import type { Serde } from '../../serde/serde';
+import { show } from '../../base/basics/show';
+import { FileError, looseName } from '../../connectors/files/file-record';
+import { isObject } from '../../connectors/files/convert/to-schema';
+import type { TopicFile } from '../../connectors/files/topic-file';
+import type { Serde } from '../../base/serde/serde';
 
 const WATCHED_ROWS = 1000;
 /** Asked of any object, by the engine and by JavaScript itself. */

@@ -1,8 +1,8 @@
 import type { Readable, Writable } from 'node:stream';
-import { TidemarkError } from '../../basics/errors';
-import { type Logger, printable } from '../../basics/logger';
-import { type ByteSource, fileSource, streamSource } from '../../files/byte-source';
-import { cliLogger } from '../logs';
+import { TidemarkError } from '../../base/basics/errors';
+import { type Logger, printable } from '../../base/basics/logger';
+import { type ByteSource, fileSource, streamSource } from '../../connectors/files/byte-source';
+import { cliLogger } from '../output/logs';
 
 const PROGRESS_EVERY_MS = { terminal: 250, elsewhere: 10_000 };
 

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { TidemarkError } from '../../basics/errors';
-import { murmur2 } from '../../basics/murmur2';
-import { showTime } from '../../basics/show';
-import type { RecordToWrite } from '../../files/envelope';
-import { BatchWriter } from '../../log/batch-writer';
-import { writeHeaders } from '../../log/headers';
-import type { Log, PartitionWrite, TopicDescription, Transactor } from '../../log/log';
-import type { TopicLimits } from '../../plan/job';
-import { limitsOf } from '../../worker/topic-setup';
+import { TidemarkError } from '../../base/basics/errors';
+import { murmur2 } from '../../base/basics/murmur2';
+import { showTime } from '../../base/basics/show';
+import type { RecordToWrite } from '../../connectors/files/envelope';
+import { BatchWriter } from '../../base/log/batch-writer';
+import { writeHeaders } from '../../base/log/headers';
+import type { Log, PartitionWrite, TopicDescription, Transactor } from '../../base/log/log';
+import type { TopicLimits } from '../../engine/plan/job';
+import { limitsOf } from '../../runtime/worker/setup/topic-setup';
 
 /** Puts records into batches for a topic, and refuses those that its broker would. */
 export class TopicBatches {

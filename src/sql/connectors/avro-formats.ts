@@ -1,7 +1,7 @@
 import { type AvroOptions, type RegistryAuth, avro, schemaRegistry } from '../../index';
-import { formatDate } from '../../serde/avro/calendar';
-import { parseSchema } from '../../serde/avro/parse-schema';
-import { type SchemaNode, logicalOf, showType as showAvroType } from '../../serde/avro/schema-tree';
+import { formatDate } from '../../base/serde/avro/calendar';
+import { parseSchema } from '../../base/serde/avro/parse-schema';
+import { type SchemaNode, logicalOf, showType as showAvroType } from '../../base/serde/avro/schema-tree';
 import { SqlError } from '../sql-error';
 import { showDecimal } from '../values/decimals';
 import { whole } from '../values/numbers';

@@ -1,6 +1,6 @@
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
-import { ExactNumber } from '../../files/exact-json';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
+import { ExactNumber } from '../../connectors/files/json/exact-json';
 import { toText } from '../values/casts';
 import { readDecimal, showDecimal } from '../values/decimals';
 import { type Whole, parseDouble, shortestFloat, whole, wrapper } from '../values/numbers';

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { appendFileSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { TidemarkError, messageOf } from '../../basics/errors';
-import { stderrLogger } from '../../basics/logger';
-import { fileSource, readBytes } from '../../files/byte-source';
-import { type Row, RowSplitter, TOO_WIDE, isTooWide } from '../../files/csv/rows';
-import { decodeText, splitLines } from '../../files/decode-text';
-import { FileError, looseName } from '../../files/file-record';
-import { EMPTY_ADVICE } from '../../files/no-records';
-import { readRecords } from '../../files/read-file';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
+import { stderrLogger } from '../../base/basics/logger';
+import { fileSource, readBytes } from '../../connectors/files/byte-source';
+import { type Row, RowSplitter, TOO_WIDE, isTooWide } from '../../connectors/files/csv/rows';
+import { decodeText, splitLines } from '../../connectors/files/decode-text';
+import { FileError, looseName } from '../../connectors/files/file-record';
+import { EMPTY_ADVICE } from '../../connectors/files/no-records';
+import { readRecords } from '../../connectors/files/read-file';
 import { type Connector, type Declaration, readingOfArrays } from './connector';
 import { checkRecord, csv, csvDelimiter, csvRecord, json } from './text-formats';
 

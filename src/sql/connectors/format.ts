@@ -1,7 +1,7 @@
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import type { Serde } from '../../index';
-import { type Properties, setProperty } from '../../serde/objects';
-import { readUtf8 } from '../../serde/text';
+import { type Properties, setProperty } from '../../base/serde/values/objects';
+import { readUtf8 } from '../../base/serde/text';
 import type { Getter, Value } from '../expressions/value';
 import type { Scalar } from '../values/types';
 import type { Declaration, Field } from './connector';

@@ -1,4 +1,4 @@
-import { ExactNumber } from '../../files/exact-json';
+import { ExactNumber } from '../../connectors/files/json/exact-json';
 import type { Stream } from '../../index';
 import type { Value } from '../expressions/value';
 import type { Connector, Declaration } from './connector';

@@ -1,5 +1,5 @@
-import { TidemarkError, messageOf } from '../../basics/errors';
-import { show } from '../../basics/show';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
 import { type Connector, type Declaration, readingOfArrays } from './connector';
 import { csv, json, raw } from './text-formats';
 

@@ -1,9 +1,9 @@
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
-import { RowSplitter, TOO_WIDE, isTooWide } from '../../files/csv/rows';
-import { ExactNumber, parseJson, stringifyJson } from '../../files/exact-json';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
+import { RowSplitter, TOO_WIDE, isTooWide } from '../../connectors/files/csv/rows';
+import { ExactNumber, parseJson, stringifyJson } from '../../connectors/files/json/exact-json';
 import { bytes, string } from '../../index';
-import { type Properties, setProperty } from '../../serde/objects';
+import { type Properties, setProperty } from '../../base/serde/values/objects';
 import { SqlError } from '../sql-error';
 import { toText } from '../values/casts';
 import { showDecimal } from '../values/decimals';

@@ -1,6 +1,6 @@
-import { trusted } from '../../state/fold';
+import { trusted } from '../../engine/state/handles/fold';
 import type { Aggregator } from '../../index';
-import type { SlidingFold } from '../../operators/frame-folds';
+import type { SlidingFold } from '../../engine/operators/over/frame-folds';
 import { SqlError } from '../sql-error';
 import type { Call } from '../syntax/ast';
 import { divideRounding, fitted, powerOfTen } from '../values/decimals';

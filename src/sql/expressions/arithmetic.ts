@@ -1,4 +1,4 @@
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { divideRounding, fitted, powerOfTen, rescale } from '../values/decimals';
 import { type Whole, addWholes, divideWholes, multiplyWholes, remainderOfWholes, wrapper } from '../values/numbers';

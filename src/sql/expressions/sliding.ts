@@ -1,4 +1,4 @@
-import { Queue } from '../../basics/queue';
+import { Queue } from '../../base/basics/queue';
 import { ExactSum } from '../values/exact-sum';
 import type { Scalar } from '../values/types';
 import { identity } from './logic';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { BOOLEAN, INT, STRING, type Scalar, type SqlType } from '../values/types';
 import { type Parameter, checked, constantArgument, plain, prepared } from './signature';

@@ -1,4 +1,4 @@
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { DAY, FIRST_TIME, LAST_TIME, SECOND, Zone, floorTo } from '../values/times';
 import { BIGINT, DATE, INT, STRING, TIMESTAMP, TIMESTAMP_LTZ } from '../values/types';

@@ -1,5 +1,5 @@
 import { DateTime } from 'luxon';
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import { parseTimestamp, showTimestamp } from '../values/times';
 import { prepared } from './signature';
 import type { Application } from './value';

@@ -1,4 +1,4 @@
-import { messageOf } from '../../basics/errors';
+import { messageOf } from '../../base/basics/errors';
 import { type Place, SqlError } from '../sql-error';
 import type { Call } from '../syntax/ast';
 import { conversion, unchanged } from '../values/casts';

@@ -5,9 +5,9 @@ import type { Insert, Name } from '../syntax/ast';
 import type { Zone } from '../values/times';
 import { NULL, fitsInto, showType } from '../values/types';
 import type { Relation } from './relation';
-import type { Table } from './table';
+import type { CatalogTable } from './table';
 
-export function insert(query: Relation, sink: Table, { table, columns: named }: Insert, zone: Zone): void {
+export function insert(query: Relation, sink: CatalogTable, { table, columns: named }: Insert, zone: Zone): void {
   const { connector } = sink;
   if (connector.write === undefined)
     throw new SqlError(

@@ -22,12 +22,12 @@ import {
 import { mentionsWindow, openWindowTable, withWindows } from './window-table';
 
 /** The tables and views that a query can name. A view is planned when it is first used, and then shared. */
-export class Tables implements Catalog {
+export class CatalogTables implements Catalog {
   private readonly own = new Map<string, (usedAt: Place) => Relation>();
 
   constructor(
     private readonly planner: Planner,
-    private readonly outer?: Tables,
+    private readonly outer?: CatalogTables,
   ) {}
 
   get names(): string[] {
@@ -35,14 +35,14 @@ export class Tables implements Catalog {
   }
 
   /** The same tables, and one more. */
-  with(name: string, plan: (usedAt: Place) => Relation): Tables {
-    const tables = new Tables(this.planner, this);
+  with(name: string, plan: (usedAt: Place) => Relation): CatalogTables {
+    const tables = new CatalogTables(this.planner, this);
     let relation: Relation | undefined;
     tables.own.set(name, (usedAt) => (relation ??= plan(usedAt)));
     return tables;
   }
 
-  withView({ name, columns, query }: View): Tables {
+  withView({ name, columns, query }: View): CatalogTables {
     return this.with(name.text, () => {
       const relation = this.query(query);
       if (columns === undefined) return relation;
@@ -66,7 +66,7 @@ export class Tables implements Catalog {
 
   query({ at, views, parts }: Query): Relation {
     if (views.length > 0) checkSteps(this.names.length + views.length, at);
-    const tables = views.reduce<Tables>((outer, view) => outer.withView(view), this);
+    const tables = views.reduce<CatalogTables>((outer, view) => outer.withView(view), this);
     checkSteps(++this.planner.depth, at);
     const relations = parts.map((part) =>
       'parts' in part ? tables.query(part) : planSelect(this.planner, tables, part),

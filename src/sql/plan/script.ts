@@ -1,4 +1,4 @@
-import { messageOf } from '../../basics/errors';
+import { messageOf } from '../../base/basics/errors';
 import { Topology } from '../../index';
 import { printRows } from '../connectors/print';
 import { LIMITS } from '../limits';
@@ -6,10 +6,10 @@ import { SqlError, suggestion } from '../sql-error';
 import type { Statement } from '../syntax/ast';
 import { parseScript } from '../syntax/script-parser';
 import { insert } from './insert';
-import { Tables } from './queries';
+import { CatalogTables } from './queries';
 import { type Planner, STRING_TOO_LONG } from './relation';
 import { settingsOf } from './settings';
-import { Table } from './table';
+import { CatalogTable } from './table';
 
 export interface PlannedScript {
   readonly app: Topology;
@@ -34,8 +34,8 @@ export function planScript(script: string, nameOf: (stated?: string) => string):
 
 class ScriptPlan {
   brokers: readonly string[] | undefined;
-  private tables: Tables;
-  private readonly sinks = new Map<string, Table>();
+  private tables: CatalogTables;
+  private readonly sinks = new Map<string, CatalogTable>();
   private readonly selects: readonly Statement[];
   private count = 0;
 
@@ -43,7 +43,7 @@ class ScriptPlan {
     private readonly planner: Planner,
     statements: readonly Statement[],
   ) {
-    this.tables = new Tables(planner);
+    this.tables = new CatalogTables(planner);
     this.selects = statements.filter(({ kind }) => kind === 'select');
   }
 
@@ -91,7 +91,7 @@ class ScriptPlan {
       this.tables = this.tables.withView(statement);
       return;
     }
-    const table = new Table(this.planner, statement);
+    const table = new CatalogTable(this.planner, statement);
     const { brokers = this.brokers } = table.connector;
     if (this.brokers !== undefined && !brokers!.some((broker) => this.brokers!.includes(broker)))
       throw new SqlError(

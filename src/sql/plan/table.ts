@@ -1,4 +1,4 @@
-import { TidemarkError } from '../../basics/errors';
+import { TidemarkError } from '../../base/basics/errors';
 import { type WatermarkStrategy, Watermarks } from '../../index';
 import type { Connector, Field } from '../connectors/connector';
 import { connectorOf } from '../connectors/connectors';
@@ -22,7 +22,7 @@ import {
 } from './relation';
 
 /** What CREATE TABLE says. All of it is checked at once, but nothing is read until a query names the table. */
-export class Table {
+export class CatalogTable {
   readonly connector: Connector;
   readonly fields: readonly Field[];
   private readonly name: Name;

@@ -1,5 +1,5 @@
-import { TidemarkError } from '../../basics/errors';
-import { show } from '../../basics/show';
+import { TidemarkError } from '../../base/basics/errors';
+import { show } from '../../base/basics/show';
 import { fitted, parseDecimal, readDecimal, rescale, showDecimal } from './decimals';
 import { type Whole, parseDouble, shortestFloat, showDouble, whole, wrapper } from './numbers';
 import { DAY, type Zone, floorTo, parseTimestamp, showTimestamp } from './times';

@@ -1,5 +1,5 @@
 import { buildPackage } from '../cli';
-import { NO_BROKER, type SharedBroker, findSharedBroker } from '../shared-broker';
+import { NO_BROKER, type SharedBroker, findSharedBroker } from '../servers/shared-broker';
 
 /** Jest loads the set-up and the teardown separately, so they meet on the global object. */
 export const run = globalThis as { sharedBroker?: SharedBroker };

@@ -1,4 +1,4 @@
-import { NO_BROKER } from '../shared-broker';
+import { NO_BROKER } from '../servers/shared-broker';
 import { run } from './integration-setup';
 
 export default async function tearDown(): Promise<void> {

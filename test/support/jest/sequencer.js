@@ -3,12 +3,12 @@ const { default: Sequencer } = require('@jest/test-sequencer');
 // In a fresh clone jest starts with the largest files, and these are short but run long. One that mostly waits is
 // followed by one that mostly computes, so that the two share the cores.
 const FIRST = [
-  'integration/worker-own-broker',
+  'integration/runtime/worker/own-broker',
   'conformance/conformance',
-  'integration/chaos',
+  'integration/whole/chaos',
   'simulation/simulation',
-  'integration/kafka-log-cluster',
-  'integration/package',
+  'integration/connectors/kafka/kafka-log-cluster',
+  'integration/whole/package',
 ];
 
 const rankOf = ({ path }) => {

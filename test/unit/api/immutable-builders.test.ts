@@ -1,5 +1,5 @@
 import { Evictors, Triggers, Windows } from 'tidemark';
-import { byKey, outTopic, pairOfIds, startJob } from '../../support/operator-harness';
+import { byKey, outTopic, pairOfIds, startJob } from '../../support/runs/operator-harness';
 
 test('window options give a new builder, and leave the first as it was', async () => {
   const job = startJob((rows) => {

@@ -1,5 +1,5 @@
 import { TidemarkError, Topology, Windows, mapState } from 'tidemark';
-import { byKey, events, inOrder } from '../time/support';
+import { byKey, events, inOrder } from '../engine/task/time/support';
 
 const stream = new Topology('job').source(events, { watermarks: inOrder });
 const keyed = stream.keyBy(byKey);

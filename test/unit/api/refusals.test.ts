@@ -1,7 +1,7 @@
 import { Evictors, Topology, Triggers, Watermarks, Windows, json, outputTag, topic } from 'tidemark';
 import { aggregatingState, mapState, reducingState, valueState } from 'tidemark';
 import { TestDriver } from 'tidemark/testing';
-import { byKey, gatherIds, leftTopic, rightTopic } from '../../support/operator-harness';
+import { byKey, gatherIds, leftTopic, rightTopic } from '../../support/runs/operator-harness';
 
 const fn = () => 0;
 const minute = Windows.tumbling('1m');

@@ -1,10 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
-import { stderrLogger } from '../../../src/basics/logger';
-import { addConnectionOptions, kafkaConfigOf } from '../../../src/cli/connection';
-import { applySettings, configOption } from '../../../src/cli/settings';
-import { addWorkerOptions } from '../../../src/cli/worker-flags';
+import { stderrLogger } from '../../../src/base/basics/logger';
+import { addConnectionOptions, kafkaConfigOf } from '../../../src/cli/options/connection';
+import { applySettings, configOption } from '../../../src/cli/options/settings';
+import { addWorkerOptions } from '../../../src/cli/options/worker-flags';
 import { tempFolder } from '../../support/temp-folder';
 
 const PEM = '-----BEGIN CERTIFICATE-----\n';

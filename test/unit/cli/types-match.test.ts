@@ -6,7 +6,7 @@ import ts from 'typescript';
 import { writeTypes } from '../../../src/cli/avro-types/write-types';
 import { projectRoot } from '../../support/cli';
 import { tempFolder } from '../../support/temp-folder';
-import { hex, record } from '../serde/support';
+import { hex, record } from '../base/serde/support';
 
 const fixtures = join(projectRoot, 'test/fixtures/avro');
 const javaLines = readFileSync(join(fixtures, 'java-avro.txt'), 'utf8').trim().split('\n');

@@ -5,7 +5,7 @@ import { TidemarkError } from 'tidemark';
 import { writeTypes } from '../../../src/cli/avro-types/write-types';
 import { projectRoot } from '../../support/cli';
 import { tempFolder } from '../../support/temp-folder';
-import { record } from '../serde/support';
+import { record } from '../base/serde/support';
 
 const order = JSON.stringify({ ...record('Order', { id: 'long' }), doc: 'Café ☕' }, null, 2);
 const types = (path, options = {}) => writeTypes(path, { longs: 'number', ...options });

@@ -1,4 +1,4 @@
-import { record } from '../files/support';
+import { record } from '../connectors/files/support';
 
 /** Every kind of type, with items of no bytes and a record that contains itself. */
 export const everything = record(

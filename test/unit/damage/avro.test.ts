@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { avro } from 'tidemark';
-import { avroFormat } from '../../../src/serde/avro/avro-format';
-import { parseSchema } from '../../../src/serde/avro/parse-schema';
-import { avroLong, doublingSchema, record } from '../files/support';
+import { avroFormat } from '../../../src/base/serde/avro/avro-format';
+import { parseSchema } from '../../../src/base/serde/avro/parse-schema';
+import { avroLong, doublingSchema, record } from '../connectors/files/support';
 import { everything, sample } from './avro-samples';
 import { edited, edits, fuzz, nat, oneOf } from './mutations';
 

@@ -1,9 +1,9 @@
 import { deflateRawSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { avro } from 'tidemark';
-import { ExactNumber, parseJson, stringifyJson } from '../../../src/files/exact-json';
-import { zstd } from '../../../src/log/codecs/zstd';
-import { avroFile, read, record } from '../files/support';
+import { ExactNumber, parseJson, stringifyJson } from '../../../src/connectors/files/json/exact-json';
+import { zstd } from '../../../src/base/log/codecs/zstd';
+import { avroFile, read, record } from '../connectors/files/support';
 import { everything, sample } from './avro-samples';
 import { edited, edits, fuzz, nat, oneOf } from './mutations';
 

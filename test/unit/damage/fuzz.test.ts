@@ -1,7 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
 import { TidemarkError } from 'tidemark';
-import { checksum } from '../../../src/basics/checksum';
+import { checksum } from '../../../src/base/basics/checksum';
 import { type StoredRecord, isGap, resume, storedRecords } from './stored-job';
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 30);

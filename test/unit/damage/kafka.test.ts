@@ -3,16 +3,16 @@ import {
   encodeAssignment,
   encodeSubscription,
   userDataOf,
-} from '../../../src/kafka/group/consumer-protocol';
-import { Connection } from '../../../src/kafka/network/connection';
-import * as coordinator from '../../../src/kafka/protocol/coordinator-requests';
-import * as partition from '../../../src/kafka/protocol/partition-requests';
-import * as topic from '../../../src/kafka/protocol/topic-requests';
-import { type Request, ResponseReader } from '../../../src/kafka/protocol/wire';
-import { At, HEADER_BYTES } from '../../../src/log/batch-format';
-import { readBatches } from '../../../src/log/batch-reader';
-import { NO_PRODUCER, compressBatch, stampBatch } from '../../../src/log/batch-stamp';
-import { decompress, loadCompressor } from '../../../src/log/compression';
+} from '../../../src/connectors/kafka/group/consumer-protocol';
+import { Connection } from '../../../src/connectors/kafka/network/connection';
+import * as coordinator from '../../../src/connectors/kafka/protocol/coordinator-requests';
+import * as partition from '../../../src/connectors/kafka/protocol/partition-requests';
+import * as topic from '../../../src/connectors/kafka/protocol/topic-requests';
+import { type Request, ResponseReader } from '../../../src/connectors/kafka/protocol/wire';
+import { At, HEADER_BYTES } from '../../../src/base/log/batch-format';
+import { readBatches } from '../../../src/base/log/batch-reader';
+import { NO_PRODUCER, compressBatch, stampBatch } from '../../../src/base/log/batch-stamp';
+import { decompress, loadCompressor } from '../../../src/base/log/compression';
 import { batchesOf, recordsIn } from '../../contract/records';
 import { edited, edits, fuzz } from './mutations';
 

@@ -1,9 +1,9 @@
 import { Topology, Watermarks, Windows, avro, json, listState, topic, valueState } from 'tidemark';
-import { Attribute, Marker } from '../../../src/log/batch-format';
-import { addAttribute } from '../../../src/log/batch-stamp';
-import { BatchWriter } from '../../../src/log/batch-writer';
-import { type RawHeader, RecordCursor } from '../../../src/log/record-cursor';
-import { Lockstep } from '../../support/lockstep';
+import { Attribute, Marker } from '../../../src/base/log/batch-format';
+import { addAttribute } from '../../../src/base/log/batch-stamp';
+import { BatchWriter } from '../../../src/base/log/batch-writer';
+import { type RawHeader, RecordCursor } from '../../../src/base/log/record-cursor';
+import { Lockstep } from '../../support/runs/lockstep';
 
 export interface StoredRecord {
   topic: string;

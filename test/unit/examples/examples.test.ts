@@ -70,10 +70,10 @@ const inAnyOrder = {
     row({ sensor: 's1', from: 10, sum: 3 }),
   ],
   'co-group-outer-join': [
-    row({ order: 'o1', parcel: 'p1' }),
-    row({ order: 'o1', parcel: 'p2' }),
-    row({ order: 'o2', parcel: null }),
-    row({ order: null, parcel: 'p3' }),
+    row({ order: 'o1', element: 'p1' }),
+    row({ order: 'o1', element: 'p2' }),
+    row({ order: 'o2', element: null }),
+    row({ order: null, element: 'p3' }),
   ],
   reconciliation: [
     row({ orderId: 'o1', due: 0 }, 'matched'),

@@ -1,7 +1,7 @@
 // What workers say to each other. In a rolling upgrade they are of two releases, so version 1 is written out here.
-import { decodeAnswer, decodeQuery, encodeAnswer, encodeQuery } from '../../../src/http/query-format';
-import { ProgressRecords } from '../../../src/task/progress-format';
-import { assignTasks, memberInfo } from '../../../src/worker/assignor';
+import { decodeAnswer, decodeQuery, encodeAnswer, encodeQuery } from '../../../src/monitoring/http/query-format';
+import { ProgressRecords } from '../../../src/engine/task/progress/progress-format';
+import { assignTasks, memberInfo } from '../../../src/runtime/worker/group/assignor';
 import { fixture, recordsOf } from '../../support/format-fixtures';
 
 const UPGRADE = 'has format version 2, and this release of Tidemark reads up to version 1. Upgrade Tidemark.';

@@ -2,13 +2,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { diskState } from 'tidemark';
-import { openDatabase } from '../../../src/disk/lmdb';
-import { encodeManifest } from '../../../src/plan/manifest';
-import { restoreJob } from '../../../src/savepoint/restore';
-import { parseRecordKey } from '../../../src/state/changelog-format';
+import { openDatabase } from '../../../src/connectors/disk/lmdb';
+import { encodeManifest } from '../../../src/engine/plan/manifest';
+import { restoreJob } from '../../../src/runtime/savepoint/restore';
+import { parseRecordKey } from '../../../src/engine/state/changelog/changelog-format';
 import { copiedJob, stateJob } from '../../fixtures/formats/v1/jobs';
 import { STATE_ROWS, V1, carryOn, fixture, lib, recordsOf, resealed } from '../../support/format-fixtures';
-import { StoredRun } from '../../support/stored-run';
+import { StoredRun } from '../../support/runs/stored-run';
 import { tempFolder } from '../../support/temp-folder';
 
 const upgradeFrom = (known) =>

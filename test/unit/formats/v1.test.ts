@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { diskState } from 'tidemark';
-import { DiskTaskStore } from '../../../src/disk/disk-task-store';
-import { restoreJob } from '../../../src/savepoint/restore';
-import { parseRecordKey } from '../../../src/state/changelog-format';
+import { DiskTaskStore } from '../../../src/connectors/disk/disk-task-store';
+import { restoreJob } from '../../../src/runtime/savepoint/restore';
+import { parseRecordKey } from '../../../src/engine/state/changelog/changelog-format';
 import { copiedJob, sqlJob, stateJob } from '../../fixtures/formats/v1/jobs';
 import {
   SQL_ROWS,
@@ -14,7 +14,7 @@ import {
   recordsOf,
   withoutState,
 } from '../../support/format-fixtures';
-import { StoredRun } from '../../support/stored-run';
+import { StoredRun } from '../../support/runs/stored-run';
 import { tempFolder } from '../../support/temp-folder';
 
 async function restored(app, name) {

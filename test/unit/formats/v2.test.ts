@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import { parseRecordKey } from '../../../src/state/changelog-format';
-import { decodeVersioned } from '../../../src/task/checkpoint';
-import { decodeRecord } from '../../../src/task/record-decoder';
+import { parseRecordKey } from '../../../src/engine/state/changelog/changelog-format';
+import { decodeVersioned } from '../../../src/engine/task/commits/checkpoint';
+import { decodeRecord } from '../../../src/engine/task/inputs/record-decoder';
 import { HOUR, interruptedJob, topicsOf } from '../../fixtures/formats/v2/jobs';
 import { lib, recordsOf } from '../../support/format-fixtures';
-import { StoredRun, readDump } from '../../support/stored-run';
+import { StoredRun, readDump } from '../../support/runs/stored-run';
 
 const { out, visits } = topicsOf(lib);
 const storedTopics = () => readDump(join(__dirname, '../../fixtures/formats/v2/interrupted.json.gz')).topics;

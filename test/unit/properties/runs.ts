@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { type Stream, Topology, Watermarks, json, topic } from 'tidemark';
-import { RecordCursor } from '../../../src/log/record-cursor';
-import { ChangelogReader } from '../../../src/state/changelog-reader';
-import { Lockstep } from '../../support/lockstep';
-import { homeOf } from '../time/support';
+import { RecordCursor } from '../../../src/base/log/record-cursor';
+import { ChangelogReader } from '../../../src/engine/state/changelog/changelog-reader';
+import { Lockstep } from '../../support/runs/lockstep';
+import { homeOf } from '../engine/task/time/support';
 
 export interface Event {
   id: number;

@@ -1,8 +1,8 @@
 // A function may change any object that it is given, and nobody else sees that. A value in state is live until the
 // function returns. After that, and for a row from the moment that it is emitted, the engine has its own copy.
 import { diskState } from 'tidemark';
-import { KINDS } from '../../support/sharing-jobs';
-import { expectModelOutput } from '../../support/sharing-runs';
+import { KINDS } from '../../support/sharing/jobs';
+import { expectModelOutput } from '../../support/sharing/runs';
 import { tempFolder } from '../../support/temp-folder';
 import { isThorough } from '../../support/thorough';
 

@@ -22,12 +22,11 @@ function check(sources) {
 
 test('imports that point down, and cycles of types alone, pass', () => {
   const { status, stdout } = check({
-    'basics/leaf.ts': leaf,
-    'serde/a.ts': uses('../basics/leaf'),
-    'state/a.ts': uses('../serde/a'),
-    'worker/a.ts': uses('../state/a'),
-    'kafka/a.ts': uses('kafkajs'),
-    'entry/a.ts': uses('../kafka/a'),
+    'base/leaf.ts': leaf,
+    'engine/a.ts': uses('../base/leaf'),
+    'runtime/a.ts': uses('../engine/a'),
+    'connectors/kafka/a.ts': uses('kafkajs'),
+    'entry/a.ts': uses('../connectors/kafka/a'),
     'index.ts': uses('./entry/a'),
     'cli/a.ts': uses('../index'),
     'api/a.ts': uses('./b'),
@@ -39,30 +38,32 @@ test('imports that point down, and cycles of types alone, pass', () => {
 
 test('each kind of wrong import fails the check', () => {
   const { status, stdout } = check({
-    'task/leaf.ts': leaf,
-    'log/leaf.ts': leaf,
-    'kafka/leaf.ts': leaf,
-    'time/up.ts': uses('../task/leaf'),
-    'api/up-by-type.ts': usesType('../task/leaf'),
-    'state/sideways.ts': uses('../log/leaf'),
-    'worker/adapter.ts': uses('../kafka/leaf'),
+    'runtime/leaf.ts': leaf,
+    'base/basics/clock.ts': leaf,
+    'connectors/leaf.ts': leaf,
+    'base/up.ts': uses('../runtime/leaf'),
+    'api/up-by-type.ts': usesType('../runtime/leaf'),
+    'runtime/adapter.ts': uses('../connectors/leaf'),
+    'engine/io.ts': uses('node:fs/promises'),
+    'engine/timed.ts': uses('../base/basics/clock'),
     'testing/client.ts': uses('kafkajs'),
     'cli/client.ts': uses('kafkajs'),
-    'plan/a.ts': uses('./b'),
-    'plan/b.ts': uses('./a'),
-    'misc/a.ts': uses('../log/leaf'),
-    'log/dev.ts': uses('jest'),
+    'engine/a.ts': uses('./b'),
+    'engine/b.ts': uses('./a'),
+    'misc/a.ts': uses('../runtime/leaf'),
+    'base/dev.ts': uses('jest'),
   });
   expect(Array.from(stdout.matchAll(/error (\S+: \S+)/g), (match) => match[1]).sort()).toEqual([
-    'folder-missing-from-import-table: src/misc/a.ts',
+    'folder-in-no-layer: src/misc/a.ts',
     'import-direction: src/api/up-by-type.ts',
-    'import-direction: src/state/sideways.ts',
-    'import-direction: src/time/up.ts',
-    'import-direction: src/worker/adapter.ts',
+    'import-direction: src/base/up.ts',
+    'import-direction: src/runtime/adapter.ts',
     'kafkajs-out-of-place: src/cli/client.ts',
     'kafkajs-out-of-place: src/testing/client.ts',
-    'not-installed-for-users: src/log/dev.ts',
-    'run-time-cycle: src/plan/a.ts',
+    'no-io-or-clock-in-engine: src/engine/io.ts',
+    'no-io-or-clock-in-engine: src/engine/timed.ts',
+    'not-installed-for-users: src/base/dev.ts',
+    'run-time-cycle: src/engine/a.ts',
   ]);
   expect(status).not.toBe(0);
 });

@@ -1,0 +1,41 @@
+import { ByteWriter } from '../basics/byte-writer';
+import { copyBytes } from './values/objects';
+import { withInPlace, type ByteFormat, type InPlaceSerde, type Serde } from './serde';
+
+const MAX_KEPT_BYTES = 1 << 20;
+
+let scratch = new ByteWriter();
+
+/** A serde with one format. `write` must leave `out` as it was if it throws. */
+export function builtInSerde<T>(
+  format: ByteFormat<T>,
+  write: (value: T, out: ByteWriter) => void,
+  adoptOther?: (description: string) => ByteFormat<T> | undefined,
+): Serde<T> {
+  return serdeFrom({
+    formatAt: () => format,
+    adopt: (description) => (description === format.description ? format : adoptOther?.(description)),
+    write,
+  });
+}
+
+export function serdeFrom<T>(inPlace: InPlaceSerde<T>, prepare?: Serde<T>['prepare']): Serde<T> {
+  const serde: Serde<T> = {
+    serialize(value, context) {
+      // Not from zero: a getter or a toJSON may serialize something else meanwhile.
+      const out = scratch;
+      const start = out.length;
+      inPlace.write(value, out, context);
+      const bytes = copyBytes(out.buffer, start, out.length);
+      out.length = start;
+      if (out.buffer.length > MAX_KEPT_BYTES) scratch = new ByteWriter();
+      return bytes;
+    },
+    deserialize(bytes: Uint8Array) {
+      const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+      return inPlace.formatAt(buffer, 0, buffer.length).decode(buffer, 0, buffer.length);
+    },
+    ...(prepare && { prepare }),
+  };
+  return withInPlace(serde, inPlace);
+}

@@ -1,0 +1,25 @@
+import { statfsSync } from 'node:fs';
+import { TidemarkError, messageOf } from '../../base/basics/errors';
+
+const NEARLY_NOTHING = 1 << 20;
+
+/** LMDB reports a short write as a plain I/O error, so the disk itself is asked. */
+function isFull(directory: string): boolean {
+  try {
+    const { bavail, bsize } = statfsSync(directory);
+    return bavail * bsize < NEARLY_NOTHING;
+  } catch {
+    return false;
+  }
+}
+
+/** What the system or LMDB threw, with the place and the way out. */
+export function diskError(directory: string, cause: unknown): TidemarkError {
+  const advice = isFull(directory)
+    ? 'The disk is full. Free some space, or give diskState another directory'
+    : 'Check that the directory can be written and its disk has room, or give diskState another';
+  return new TidemarkError(
+    `State cannot be kept in '${directory}' (${messageOf(cause)}). ${advice}: nothing is lost, since the changelog has it all.`,
+    { cause },
+  );
+}

@@ -1,0 +1,49 @@
+import { show } from '../../../base/basics/show';
+import { Ambiguity, type DecimalMark, type Spelling } from '../file-record';
+import { LIMITS } from '../limits';
+
+const SPACES = " '’\u00a0\u202f\u2009";
+const WHOLE = /^-?\d+$/;
+
+/** The second kind of grouping is India's: 12,34,567. */
+function pattern(mark: string, group: string): RegExp {
+  const grouped = `[1-9]\\d{0,2}([${group}${SPACES}])\\d{3}(?:\\3\\d{3})*|[1-9]\\d?(?:[${group}]\\d\\d)+[${group}]\\d{3}`;
+  return new RegExp(`^([+\\-\u2212]?)(\\d+|${grouped}|(?=[${mark}]\\d))(?:[${mark}](\\d+))?([eE][+-]?\\d+)?$`);
+}
+
+const PATTERNS = { '.': pattern('.', ','), ',': pattern(',', '.') };
+
+/** The number as JavaScript writes it, with all its digits, if `text` is one where `mark` is the decimal mark. */
+export function readingOf(text: string, mark: DecimalMark): string | undefined {
+  if (text.length > LIMITS.scalar) return undefined;
+  if (WHOLE.test(text)) return text;
+  const match = PATTERNS[mark].exec(text);
+  if (match === null) return undefined;
+  const [, sign, whole, group, fraction, exponent = ''] = match as (string | undefined)[];
+  if (group !== undefined && exponent !== '') return undefined;
+  return `${sign && sign !== '+' ? '-' : ''}${whole!.replace(/\D/g, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`;
+}
+
+/** As `readingOf`, for a mark that may not be known. */
+export function numberText(text: string, { decimal, doubtsPoint }: Spelling): string | undefined {
+  if (decimal !== undefined) return readingOf(text, decimal);
+  const point = readingOf(text, '.');
+  if (point === text && !doubtsPoint) return point;
+  const comma = readingOf(text, ',');
+  if (point === undefined || comma === undefined || point === comma) return point ?? comma;
+  if (!doubtsPoint && text.includes('.')) return point;
+  throw new Ambiguity(
+    `${show(text)} is ${point} with a decimal point, and ${comma} with a decimal comma. Pass --decimal point or --decimal comma.`,
+  );
+}
+
+/** Digits that a number would not give back: 007, 008.45, a phone number, or more than a double holds. */
+export function isIdLike(text: string): boolean {
+  if (/^(?:-?0\d+(?:[.,]\d+)?|\+\d{7,})$/.test(text)) return true;
+  return text.length > 15 && WHOLE.test(text) && !Number.isSafeInteger(Number(text));
+}
+
+/** What spreadsheets and databases write for no value. */
+export function isMissing(text: string): boolean {
+  return text === '' || (text.length <= 4 && /^(?:null|none|#?n\/a|na|\\N|-)$/i.test(text));
+}

@@ -1,0 +1,46 @@
+import { AssignerProtocol } from 'kafkajs';
+import type { TopicPartition } from '../../../base/log/log';
+import { ResponseReader } from '../protocol/wire';
+
+// Kafka's standard encodings, so that its tools can show who holds what.
+
+const VERSION = 0;
+const NO_USER_DATA = Buffer.alloc(0);
+
+/** kafkajs's decoders trust the counts that they read. Later versions only add fields at the end. */
+function decode<Result>(bytes: Buffer, what: string, read: (reader: ResponseReader) => Result): Result {
+  return new ResponseReader(bytes).explained(
+    (reader) => (reader.int16(), read(reader)),
+    () => `the ${what} of a member of the consumer group`,
+    "Check that no other program uses the job's name as its group id.",
+  );
+}
+
+export function encodeSubscription(topics: readonly string[], userData: Buffer): Buffer {
+  return AssignerProtocol.MemberMetadata.encode({ version: VERSION, topics: [...topics], userData });
+}
+
+export function userDataOf(subscription: Buffer): Buffer {
+  return decode(subscription, 'subscription', (reader) => {
+    reader.array(() => reader.string()); // topics
+    return reader.blob();
+  });
+}
+
+export function encodeAssignment(partitions: readonly TopicPartition[]): Buffer {
+  const topics = new Map<string, number[]>();
+  for (const { topic, partition } of partitions) topics.set(topic, [...(topics.get(topic) ?? []), partition]);
+  const assignment = Object.fromEntries(topics);
+  return AssignerProtocol.MemberAssignment.encode({ version: VERSION, assignment, userData: NO_USER_DATA });
+}
+
+export function decodeAssignment(bytes: Buffer): TopicPartition[] {
+  // A member has none during a rebalance.
+  if (bytes.length === 0) return [];
+  return decode(bytes, 'assignment', (reader) =>
+    reader.array(() => {
+      const topic = reader.string();
+      return reader.array(() => ({ topic, partition: reader.int32() }));
+    }),
+  ).flat();
+}

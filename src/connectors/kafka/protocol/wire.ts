@@ -1,0 +1,131 @@
+import { ByteReader } from '../../../base/basics/byte-reader';
+import { ByteWriter } from '../../../base/basics/byte-writer';
+import { CorruptDataError, TidemarkError } from '../../../base/basics/errors';
+import { show } from '../../../base/basics/show';
+import { readInt64, writeInt64 } from '../../../base/log/batch-format';
+import type { TopicPartition } from '../../../base/log/log';
+import type { Api } from '../network/kafkajs-internals';
+
+const MAX_STRING_BYTES = 2 ** 15 - 1;
+
+/**
+ * A request that we encode ourselves: kafkajs's own calls throw at the first partition or topic that has an error,
+ * and lose the answers for the others.
+ */
+export interface Request<Response> {
+  readonly api: Api;
+  readonly body: Buffer;
+  /** How long the broker may hold it on purpose, in ms. */
+  readonly holdTime?: number;
+  readonly read: (response: ResponseReader) => Response;
+}
+
+/** Answers by `partitionKey`, in the broker's order. */
+export type ByPartition<Answer> = Map<string, Answer>;
+
+export function partitionKey({ topic, partition }: TopicPartition): string {
+  return `${topic}/${partition}`;
+}
+
+export class RequestWriter extends ByteWriter {
+  int16(value: number): void {
+    this.reserve(2);
+    this.length = this.buffer.writeInt16BE(value, this.length);
+  }
+
+  int64(value: number): void {
+    this.reserve(8);
+    writeInt64(this.buffer, value, this.length);
+    this.length += 8;
+  }
+
+  string(text: string | null): void {
+    if (text === null) return this.int16(-1);
+    const size = Buffer.byteLength(text);
+    if (size > MAX_STRING_BYTES) throw new TidemarkError(`${show(text)} is too long for Kafka, at ${size} bytes.`);
+    this.int16(size);
+    this.utf8(text);
+  }
+
+  blob(bytes: Buffer): void {
+    this.int32(bytes.length);
+    this.bytes(bytes);
+  }
+
+  array<Item>(items: readonly Item[], write: (item: Item) => void): void {
+    this.int32(items.length);
+    for (const item of items) write(item);
+  }
+
+  /** Topics in the order of their first item, each with its partitions. `write` adds what follows the number. */
+  partitions<Item extends TopicPartition>(items: readonly Item[], write?: (item: Item) => void): void {
+    const topics = new Map<string, Item[]>();
+    for (const item of items) {
+      const known = topics.get(item.topic);
+      if (known) known.push(item);
+      else topics.set(item.topic, [item]);
+    }
+    this.array([...topics], ([topic, partitions]) => {
+      this.string(topic);
+      this.array(partitions, (item) => {
+        this.int32(item.partition);
+        write?.(item);
+      });
+    });
+  }
+}
+
+export class ResponseReader extends ByteReader {
+  /** A broker enforces a quota by itself, by not reading from the connection for this many ms. */
+  throttleTime = 0;
+
+  int16(): number {
+    return this.buffer.readInt16BE(this.skip(2));
+  }
+
+  int64(): number {
+    return readInt64(this.buffer, this.skip(8));
+  }
+
+  /** Null reads as empty, here and below. */
+  string(): string {
+    const start = this.skip(Math.max(this.int16(), 0));
+    return this.buffer.toString('utf8', start, this.position);
+  }
+
+  /** A view. */
+  blob(): Buffer {
+    const start = this.skip(Math.max(this.int32(), 0));
+    return this.buffer.subarray(start, this.position);
+  }
+
+  array<Item>(read: () => Item): Item[] {
+    const items: Item[] = [];
+    for (let left = this.int32(); left > 0; left--) items.push(read());
+    return items;
+  }
+
+  /** Reads with `read`. For bytes that do not fit, the error says that they are `what`, and gives `advice`. */
+  explained<Result>(read: (reader: this) => Result, what: () => string, advice: string): Result {
+    try {
+      return read(this);
+    } catch (cause) {
+      if (!(cause instanceof CorruptDataError)) throw cause;
+      throw new CorruptDataError(`Cannot read ${what()}: ${cause.message}. ${advice}`, { cause });
+    }
+  }
+
+  /** `read` takes what follows each partition's number. */
+  partitions<Answer>(read: () => Answer): ByPartition<Answer> {
+    const answers = new Map<string, Answer>();
+    this.array(() => {
+      const topic = this.string();
+      this.array(() => answers.set(partitionKey({ topic, partition: this.int32() }), read()));
+    });
+    return answers;
+  }
+
+  readThrottleTime(): void {
+    this.throttleTime = this.int32();
+  }
+}

@@ -1,0 +1,220 @@
+import { NOT_PLAIN, copyPlain } from '../../../base/serde/values/copy-value';
+import type { EncodedRecord } from '../../../base/serde/values/encoded-record';
+import { type KeyId, indexHash } from '../../../base/serde/keys/keys';
+import { JoinBuffer } from '../../state/joins/join-buffer';
+import { ARRIVED_AT_EXPIRY, MATCHED } from '../../state/joins/join-entry';
+import { StoredValue } from '../../state/stored-value';
+import type { Lifecycle } from '../process/contexts';
+import { FunctionContext, FunctionOperator } from '../process/function-operator';
+import type { OperatorContext, OperatorInput } from '../operator';
+
+export interface IntervalJoinSpec {
+  /** Both inclusive. */
+  readonly lower: number;
+  readonly upper: number;
+  /** For the left side, then the right. */
+  readonly outer: readonly [boolean, boolean];
+  readonly lateTags: readonly [string | undefined, string | undefined];
+  readonly matches: ((left: never, right: never) => unknown) | undefined;
+  readonly pair: (left: never, right: never, ctx: never) => unknown;
+  readonly lifecycle: Lifecycle;
+}
+
+/** A record that is being paired. It joins its own side's buffer once it has met all its partners. */
+interface Pairing {
+  readonly input: number;
+  readonly timestamp: number;
+  /** The watermark when it came. */
+  readonly watermark: number;
+  /** How many of the other side's records with its key it has met. */
+  met: number;
+  matched: boolean;
+  /** Its bytes, once a turn has ended before it was through. */
+  record: EncodedRecord | undefined;
+}
+
+/** One input: its buffer, and the bounds as they look from its own records. */
+class Side {
+  readonly buffer: JoinBuffer;
+  /** How long after its own time a record can still find a partner. */
+  readonly keep: number;
+  readonly isLeft: boolean;
+  readonly input: OperatorInput;
+
+  constructor(
+    { store, task, inputs, restored }: OperatorContext,
+    readonly number: number,
+    outer: boolean,
+    readonly lower: number,
+    readonly upper: number,
+  ) {
+    this.isLeft = number === 0;
+    this.input = inputs[number];
+    this.keep = Math.max(upper, 0);
+    this.buffer = new JoinBuffer(store, this.isLeft ? 'left' : 'right', {
+      span: Math.max(upper - lower, 0) + 1,
+      resolve: task.resolveFormat,
+      input: number,
+      expiryAt: (watermark) => watermark - this.keep - 1,
+      watermark: restored.firedUpTo,
+      outer,
+    });
+  }
+
+  /** No record expires unmatched before the watermark is here. */
+  get nextUnmatchedAt(): number {
+    return (this.buffer.unmatched?.nextTime ?? Infinity) + this.keep + 1;
+  }
+}
+
+/**
+ * Pairs records of equal key where `left + lower ≤ right ≤ left + upper`. A pair has the later of the two times.
+ *
+ * A record is late below the watermark. It is dropped when the watermark reaches its time plus `keep`, or, in an outer
+ * join, passes it: only then can no partner still come. An unmatched row has its record's own time, so an outer join
+ * holds its output watermark back.
+ */
+export class IntervalJoinOperator extends FunctionOperator {
+  leftTimestamp: number | undefined = undefined;
+  rightTimestamp: number | undefined = undefined;
+  private readonly sides: readonly [Side, Side];
+  private readonly isOuter: boolean;
+  private readonly holdBack: number;
+  private readonly ctx = new IntervalJoinContext(this);
+  private readonly pairings = this.resumable<Pairing>((key, pairing) => this.pairUp(key, pairing));
+
+  constructor(
+    context: OperatorContext,
+    private readonly spec: IntervalJoinSpec,
+  ) {
+    super(context, spec.lifecycle);
+    const { lower, upper, outer } = spec;
+    this.sides = [new Side(context, 0, outer[0], lower, upper), new Side(context, 1, outer[1], -upper, -lower)];
+    this.isOuter = outer[0] || outer[1];
+    this.holdBack = this.isOuter ? Math.max(upper, -lower, 0) + 1 : 0;
+  }
+
+  override get outputWatermark(): number {
+    return this.firedUpTo - this.holdBack;
+  }
+
+  protected process(input: number, value: unknown, timestamp: number, key: KeyId): void {
+    if (timestamp < this.watermark) return this.late(value, timestamp, this.spec.lateTags[input]);
+    const side = this.sides[input];
+    const { watermark } = this;
+    const hash = indexHash(key);
+    // Before any function can change the record.
+    const encoded = side.input.records.encode(value);
+    const found = this.probe(side, hash, timestamp, watermark);
+    if (found === 0) return this.store(side, hash, timestamp, watermark, false, encoded);
+    const pairing: Pairing = { input, timestamp, watermark, met: 0, matched: false, record: undefined };
+    if (!this.pairings.start(key, pairing, this.pairUp(key, pairing, found, value, encoded)))
+      pairing.record = encoded.toRecord();
+  }
+
+  protected override onWatermark(): void {
+    const [left, right] = this.sides;
+    const { watermark, isOuter } = this;
+    // An outer join goes from one unmatched row's time to the next, so that it can be checkpointed at any of them.
+    do {
+      const next = isOuter ? Math.min(left.nextUnmatchedAt, right.nextUnmatchedAt) : watermark;
+      const upTo = Math.min(Math.max(next, this.firedUpTo), watermark);
+      if (isOuter && !(this.emitUnmatched(left, upTo) && this.emitUnmatched(right, upTo))) {
+        for (const { buffer } of this.sides) buffer.markTaken();
+        return;
+      }
+      this.firedUpTo = upTo;
+      left.buffer.expireAt(upTo);
+      right.buffer.expireAt(upTo);
+    } while (this.firedUpTo < watermark && !this.turn.isOver);
+  }
+
+  /** Finds the candidates for a record of `side` in the other side's buffer. */
+  private probe(side: Side, hash: number, timestamp: number, watermark: number): number {
+    const { buffer, keep } = this.sides[1 - side.number];
+    return buffer.probe(hash, Math.max(timestamp + side.lower, watermark - keep), timestamp + side.upper);
+  }
+
+  private store(side: Side, hash: number, time: number, watermark: number, matched: boolean, value: StoredValue): void {
+    const flags = (matched ? MATCHED : 0) | (time + side.keep === watermark ? ARRIVED_AT_EXPIRY : 0);
+    side.buffer.add(hash, time, flags, value);
+  }
+
+  /** The last three are given for a record that has just come, and has just been probed for. */
+  private *pairUp(key: KeyId, pairing: Pairing, found?: number, value?: unknown, fresh?: StoredValue): Generator<void> {
+    const { timestamp, watermark } = pairing;
+    const side = this.sides[pairing.input];
+    const other = this.sides[1 - pairing.input];
+    const { buffer } = other;
+    const hash = indexHash(key);
+    const count = found ?? this.probe(side, hash, timestamp, watermark);
+    for (let index = 0, met = 0, { epoch } = buffer; index < count; index++) {
+      yield;
+      if (epoch !== buffer.epoch) this.probe(side, hash, timestamp, watermark);
+      epoch = buffer.epoch;
+      const id = buffer.found[index];
+      const time = buffer.timeOf(id);
+      if (time === watermark - other.keep && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
+      const partner = buffer.read(id);
+      if (other.input.keyOf(partner) !== key || ++met <= pairing.met) continue;
+      pairing.met = met;
+      // The last pair can have the record itself.
+      let own = fresh === undefined ? NOT_PLAIN : index === count - 1 ? value : copyPlain(value);
+      if (own === NOT_PLAIN) own = this.bytesOf(pairing, fresh).decode();
+      if (!this.matches(side, own, partner)) continue;
+      pairing.matched = true;
+      if (buffer.unmatched !== undefined) buffer.markMatched(id);
+      this.key = key;
+      this.emitRow(side, own, timestamp, partner, time);
+    }
+    this.store(side, hash, timestamp, watermark, pairing.matched, this.bytesOf(pairing, fresh));
+  }
+
+  private bytesOf({ record }: Pairing, fresh: StoredValue | undefined): StoredValue {
+    if (record === undefined) return fresh!;
+    return new StoredValue().set(this.context.task.resolveFormat(record.format), record.bytes, 0, record.bytes.length);
+  }
+
+  private matches({ isLeft }: Side, value: unknown, partner: unknown): unknown {
+    const { matches } = this.spec;
+    if (matches === undefined) return true;
+    return isLeft ? matches(value as never, partner as never) : matches(partner as never, value as never);
+  }
+
+  /** Returns whether it got through all that expire by `watermark`. */
+  private emitUnmatched(side: Side, watermark: number): boolean {
+    for (const { turn } = this; !turn.isOver; turn.step()) {
+      const entry = side.buffer.takeUnmatched(watermark);
+      if (entry === undefined) return true;
+      this.key = side.input.keyOf(entry.value);
+      this.emitRow(side, entry.value, entry.time, undefined, undefined);
+    }
+    return false;
+  }
+
+  private emitRow(
+    { isLeft }: Side,
+    value: unknown,
+    time: number,
+    partner: unknown,
+    partnerTime: number | undefined,
+  ): void {
+    this.timestamp = partnerTime !== undefined && partnerTime > time ? partnerTime : time;
+    this.leftTimestamp = isLeft ? time : partnerTime;
+    this.rightTimestamp = isLeft ? partnerTime : time;
+    const left = (isLeft ? value : partner) as never;
+    const right = (isLeft ? partner : value) as never;
+    this.beginCall();
+    this.endCall(this.spec.pair(left, right, this.ctx as never));
+  }
+}
+
+class IntervalJoinContext extends FunctionContext<IntervalJoinOperator> {
+  get leftTimestamp(): number | undefined {
+    return this.operator.leftTimestamp;
+  }
+
+  get rightTimestamp(): number | undefined {
+    return this.operator.rightTimestamp;
+  }
+}

@@ -1,0 +1,241 @@
+import { NOT_PLAIN, copyPlain, copyValue } from '../../../base/serde/values/copy-value';
+import type { KeyId } from '../../../base/serde/keys/keys';
+import { rebaseValue } from '../../../base/serde/values/rebase-value';
+import { childrenOf, countFields, isSameValue } from '../../../base/serde/values/walk-value';
+import { compact } from '../changelog/compact-bytes';
+import type { OwnershipChecks } from './ownership-checks';
+import type { StateRow } from '../tables/state-row';
+import type { StateTable } from '../tables/state-table';
+import type { Turn } from '../turn';
+
+/** How many fields one call's reads may copy. Beyond that a copy for each call would cost too much. */
+const COPIED_FIELDS = 256;
+/** A value with a serde is copied by it when it replaces another, unless that one took more bytes than this. */
+const COPIED_SERDE_BYTES = 4096;
+const WATCHED_IN_A_CALL = 4;
+
+/** An object that the user's function holds during one call, and the row that it stands for. */
+export interface Loan {
+  readonly table: StateTable<unknown>;
+  readonly row: StateRow<unknown>;
+  readonly value: object;
+  readonly origin: 'read' | 'read-only' | 'written';
+  /** Whether `value` is the row's own object, and not a copy of it. */
+  readonly isExposed: boolean;
+  /** The large value that this one has replaced, and may have been built from. */
+  readonly replaced?: object;
+}
+
+/** A row whose own object a function has had since the last commit. */
+interface Exposure {
+  readonly table: StateTable<unknown>;
+  readonly value: unknown;
+  /** Its bytes at the time, unless it was due to be logged anyway. */
+  readonly before: Buffer | undefined;
+  isReadOnly: boolean;
+}
+
+/**
+ * Lets a user's function change state in place, while no two entries ever share an object.
+ *
+ * A function gets a copy of a small value. When it returns, the copy is compared with the row, and a change is stored
+ * as yet another copy. A large value, or one whose state has a serde, is exposed instead: the function gets the row's own
+ * object, and at the next commit that is compared and turned back into bytes.
+ */
+export class LiveValues {
+  /** The bytes that are held to compare exposed values with. */
+  exposedBytes = 0;
+  /** The record that the function was called with. It stays the function's, so state takes a copy at once. */
+  private record: unknown = undefined;
+  private readonly loans: Loan[] = [];
+  /** The first `indexed` loans by their objects. Most calls never need it. */
+  private readonly byValue = new Map<unknown, Loan>();
+  private indexed = 0;
+  private readonly exposures = new Map<StateRow<unknown>, Exposure>();
+  private fieldsLeft = COPIED_FIELDS;
+
+  constructor(
+    private readonly checks: OwnershipChecks,
+    private readonly turn: Turn,
+  ) {}
+
+  /** The row's value, for the function. Within a call it is the same object each time. */
+  read(table: StateTable<unknown>, row: StateRow<unknown>, origin: 'read' | 'read-only' = 'read'): unknown {
+    if (row.loan !== undefined) return row.loan.value;
+    const value = table.peek(row);
+    if (typeof value !== 'object' || value === null) return value;
+    const fields =
+      table.encoding.codec.hasSerde || this.exposures.has(row) ? Infinity : countFields(value, this.fieldsLeft);
+    if (fields === Infinity) {
+      this.expose(table, row, origin);
+      return this.lend({ table, row, value, origin, isExposed: true });
+    }
+    this.fieldsLeft -= fields;
+    return this.lend({ table, row, value: copyValue(value), origin, isExposed: false });
+  }
+
+  /** The row's value as the function has it, without lending it. */
+  current(table: StateTable<unknown>, row: StateRow<unknown>): unknown {
+    return row.loan === undefined ? table.peek(row) : row.loan.value;
+  }
+
+  /** Stores a function's value in a new row. */
+  insert(table: StateTable<unknown>, id: KeyId, subId: KeyId | undefined, value: unknown): void {
+    if (typeof value !== 'object' || value === null) table.insert(id, subId, value);
+    else this.write(table, table.insert(id, subId, undefined), value);
+  }
+
+  /** Stores a function's value in a row. A new object stays live, so later changes within the call count too. */
+  write(table: StateTable<unknown>, row: StateRow<unknown>, value: unknown): void {
+    const { loan } = row;
+    if (loan !== undefined && loan.value === value) return table.touch(row);
+    this.release(row);
+    if (typeof value !== 'object' || value === null) return table.write(row, value);
+    this.checks.forgetRead(value);
+    if (this.hasOtherOwner(table, value)) return this.store(table, row, value);
+    const replaced = loan?.isExposed ? loan.value : loan?.replaced;
+    // A serde may refuse a value that is still being filled in, so that is not copied before the call has ended.
+    const copy = replaced !== undefined || table.encoding.codec.hasSerde ? NOT_PLAIN : copyPlain(value);
+    table.write(row, copy === NOT_PLAIN ? value : copy);
+    this.lend({ table, row, value, origin: 'written', isExposed: false, replaced });
+  }
+
+  /** Ends the row's loan and drops its changes, so that the object is free to be stored elsewhere. */
+  release(row: StateRow<unknown>): void {
+    if (row.loan !== undefined && this.loanOf(row.loan.value) === row.loan) this.byValue.delete(row.loan.value);
+    row.loan = undefined;
+  }
+
+  /** A copy, by its state's serde, of a class instance that is or is in a live value. Any other is given back as it is. */
+  readonly copyIfLive = (instance: object): unknown => {
+    for (const { table, row, value } of this.loans) {
+      const { encoding } = table;
+      const path = encoding.codec.hasSerde ? pathTo(instance, value, 0) : undefined;
+      if (path === undefined) continue;
+      const copy = encoding.decode(row, encoding.encode(row, value));
+      return path.reduce((part, index) => (part ? childrenOf(part)[index] : undefined), copy) ?? instance;
+    }
+    return instance;
+  };
+
+  /** `record` is what the function is called with, if anything. */
+  beginCall(record: unknown): void {
+    this.record = record;
+    this.checks.hasBeenCalled = true;
+  }
+
+  /** Stores what the function has changed, and leaves it with objects that state no longer shares. */
+  endCall(): void {
+    this.record = undefined;
+    const { loans } = this;
+    if (loans.length === 0) return;
+    for (let index = 0; index < loans.length; index++)
+      if (loans[index].row.loan === loans[index]) this.endLoan(loans[index], index < WATCHED_IN_A_CALL);
+    loans.length = this.indexed = 0;
+    if (this.byValue.size > 0) this.byValue.clear();
+    this.fieldsLeft = COPIED_FIELDS;
+  }
+
+  /** Ends a row's exposure, and counts a change that was made in place as a write. */
+  takeBack(row: StateRow<unknown>): void {
+    const exposure = this.exposures.get(row);
+    if (exposure === undefined) return;
+    const { table, value, before, isReadOnly } = exposure;
+    this.exposures.delete(row);
+    if (row.removed || row.value !== value) return;
+    const bytes = isReadOnly ? before! : table.encoding.encode(row, value);
+    if (isReadOnly) {
+      if (this.checks.isUnchanged(table, row, value, bytes)) return;
+      this.checks.warnOfReadOnlyChange(table);
+    } else {
+      if (before === undefined ? row.pendingAt < 0 : !before.equals(bytes)) table.touch(row);
+      this.checks.checkExposed(table, row, value, bytes);
+    }
+    row.stored = compact(bytes, 0, bytes.length);
+    row.value = undefined;
+  }
+
+  /** Comes before each commit. */
+  takeBackAll(): void {
+    this.endCall();
+    this.checks.checkOldReads();
+    for (const row of this.exposures.keys()) this.takeBack(row);
+    this.exposedBytes = 0;
+  }
+
+  private lend(loan: Loan): object {
+    this.loans.push(loan);
+    return (loan.row.loan = loan).value;
+  }
+
+  private loanOf(value: object): Loan | undefined {
+    const { loans, byValue } = this;
+    for (; this.indexed < loans.length; this.indexed++) byValue.set(loans[this.indexed].value, loans[this.indexed]);
+    return byValue.get(value);
+  }
+
+  private endLoan({ table, row, value, origin, isExposed, replaced }: Loan, isWatched: boolean): void {
+    row.loan = undefined;
+    if (row.removed || isExposed) return;
+    const { hasSerde } = table.encoding.codec;
+    if (replaced !== undefined && !(hasSerde && row.loggedBytes <= COPIED_SERDE_BYTES)) {
+      // A whole copy would cost the value's size on every call.
+      table.write(row, hasSerde ? value : rebaseValue(value, replaced));
+      return this.expose(table, row, 'written');
+    }
+    if (row.value === value || !isSameValue(value, row.value)) {
+      if (origin === 'read-only') return this.checks.warnOfReadOnlyChange(table);
+      this.store(table, row, value);
+    }
+    if (isWatched && origin !== 'read-only') this.checks.watchRead(table, row, value);
+  }
+
+  private hasOtherOwner(table: StateTable<unknown>, value: object): boolean {
+    const loan = this.loanOf(value);
+    if (loan === undefined || loan.row.removed) return value === this.record;
+    const { row } = loan;
+    // One object added to a list again and again: each item keeps what the object held when it was added.
+    if (loan.table === table && loan.origin === 'written' && row.loan === loan) {
+      if (row.value === value) this.store(table, row, value);
+      row.loan = undefined;
+    }
+    return true;
+  }
+
+  /** Writes a copy of `value`. Class instances are copied by the state's serde. With none, the commit will refuse them. */
+  private store(table: StateTable<unknown>, row: StateRow<unknown>, value: object): void {
+    const { encoding } = table;
+    table.write(row, encoding.codec.hasSerde ? encoding.decode(row, encoding.encode(row, value)) : copyValue(value));
+  }
+
+  private expose(table: StateTable<unknown>, row: StateRow<unknown>, origin: Loan['origin']): void {
+    const { value } = row;
+    const isReadOnly = origin === 'read-only';
+    const known = this.exposures.get(row);
+    if (known !== undefined && known.value === value) return void (known.isReadOnly &&= isReadOnly);
+    // Broadcast state is read for every record and changed by none, so it is only spot-checked.
+    if (isReadOnly && !this.checks.samplesReadOnly()) return;
+    const isLoggedAnyway = origin === 'written' || (origin === 'read' && row.pendingAt >= 0 && !table.expiry.isOn);
+    const before = isLoggedAnyway ? undefined : table.encoding.bytesOf(row);
+    this.exposures.set(row, { table, value, before, isReadOnly });
+    this.exposedBytes += before?.length ?? 0;
+    this.turn.wrote(before?.length ?? 0);
+    // It must stay in memory until it has been compared.
+    table.pager?.changed(row.id);
+  }
+}
+
+const SEARCHED_DEPTH = 3;
+const SEARCHED_CHILDREN = 64;
+
+/** The indexes among `childrenOf` that lead from `value` to `wanted`. It looks only near the top of a large value. */
+function pathTo(wanted: object, value: unknown, depth: number): number[] | undefined {
+  if (value === wanted) return [];
+  if (typeof value !== 'object' || value === null || depth === SEARCHED_DEPTH) return undefined;
+  if ((value as Set<unknown>).size > SEARCHED_CHILDREN) return undefined;
+  for (const [index, child] of childrenOf(value).slice(0, SEARCHED_CHILDREN).entries()) {
+    const rest = pathTo(wanted, child, depth + 1);
+    if (rest !== undefined) return [index, ...rest];
+  }
+  return undefined;
+}

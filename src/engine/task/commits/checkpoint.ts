@@ -1,0 +1,101 @@
+import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
+import type { OperatorCheckpoint } from '../../operators/operator';
+import { readValue, writeValue } from '../../../base/serde/values/value-codec';
+import { ByteWriter } from '../../../base/basics/byte-writer';
+import type { StoredEntries } from '../../state/changelog/backend';
+import { CHECKPOINT_OWNER, type ChangelogWriter } from '../../state/changelog/changelog-format';
+import type { RestoredTable } from '../../state/changelog/changelog-reader';
+import type { ColdStore } from '../../state/cold/cold-store';
+import type { TimestampsSeen } from '../../../base/time/timestamp-jumps';
+import type { ClockAnchor } from '../progress/progress';
+import type { SourceEnd } from '../shuffles/shuffle-format';
+import type { Counters } from '../task-scope';
+
+export const CHECKPOINT_VERSION = 1;
+/** Written only while an operator is in the middle of a record or timer. A release that could not resume it must refuse it. */
+export const INTERRUPTED_CHECKPOINT_VERSION = 2;
+
+const TABLE = 'checkpoint';
+
+export type SenderCheckpoint = readonly [
+  watermark: number,
+  nextSequence: number | undefined,
+  idleAt: readonly SourceEnd[] | undefined,
+];
+
+export interface InputCheckpoint {
+  readonly position: number;
+  readonly watermark: number;
+  /** For a source with watermarks. */
+  readonly seen?: TimestampsSeen;
+  /** The rest is for shuffle inputs. */
+  readonly entriesDone?: number;
+  readonly senderStageId?: number;
+  readonly senders?: readonly SenderCheckpoint[];
+}
+
+/** A record of the changelog itself, so that it cannot part from the state. */
+export interface Checkpoint {
+  /** Of the manifest. */
+  readonly generation: number;
+  /** How often the task has been started. */
+  readonly starts: number;
+  readonly inputs: ReadonlyMap<string, InputCheckpoint>;
+  readonly operators: ReadonlyMap<number, OperatorCheckpoint>;
+  /** For each shuffle topic that the task writes. */
+  readonly sequences: ReadonlyMap<string, readonly number[]>;
+  readonly counters: Counters;
+  readonly anchor: ClockAnchor;
+}
+
+/** A version byte, then the packed value: the form of checkpoints and of progress records. */
+export function encodeVersioned(version: number, value: unknown): Buffer {
+  const out = new ByteWriter(1024);
+  out.byte(version);
+  writeValue(value, out);
+  return out.written();
+}
+
+export function decodeVersioned(what: string, version: number, bytes: Buffer): object {
+  checkFormatVersion(what, bytes[0] ?? 0, version);
+  const value = readValue(bytes, 1, bytes.length);
+  if (typeof value !== 'object' || value === null) throw new CorruptDataError(`${what} is damaged.`);
+  return value;
+}
+
+export function writeCheckpoint(encoded: Buffer, out: ChangelogWriter): void {
+  out.selectTable(CHECKPOINT_OWNER, TABLE);
+  out.beginKey();
+  out.beginValue().bytes(encoded);
+  out.put();
+}
+
+function decodeCheckpoint(bytes: Buffer): Checkpoint {
+  const version = bytes[0] === CHECKPOINT_VERSION ? CHECKPOINT_VERSION : INTERRUPTED_CHECKPOINT_VERSION;
+  const checkpoint = decodeVersioned('The checkpoint', version, bytes) as Checkpoint;
+  const { generation, starts, inputs, operators, sequences } = checkpoint;
+  const isWhole =
+    [generation, starts].every(Number.isSafeInteger) &&
+    [inputs, operators, sequences].every((part) => part instanceof Map) &&
+    [...inputs.values()].every((input: InputCheckpoint | null) => Number.isSafeInteger(input?.position));
+  if (!isWhole) throw new CorruptDataError('the checkpoint lacks some of its parts');
+  return checkpoint;
+}
+
+/** What a task's changelog holds. */
+export interface RestoredState {
+  readonly checkpoint: Checkpoint | undefined;
+  /** By operator id. */
+  readonly tables: Map<number, RestoredTable[]>;
+  readonly pieceCounts: Map<string, number>;
+  /** Set if the operators' entries stay on disk, and so are not in `tables`. */
+  readonly cold?: ColdStore;
+}
+
+export function restoredState({ tables: all, pieceCounts, cold }: StoredEntries): RestoredState {
+  const tables = new Map<number, RestoredTable[]>();
+  for (const table of all) tables.set(table.owner, [...(tables.get(table.owner) ?? []), table]);
+  const [stored] = tables.get(CHECKPOINT_OWNER)?.find(({ name }) => name === TABLE)?.entries ?? [];
+  tables.delete(CHECKPOINT_OWNER);
+  return { checkpoint: stored && decodeCheckpoint(stored.value), tables, pieceCounts, cold };
+}

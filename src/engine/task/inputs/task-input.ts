@@ -1,0 +1,136 @@
+import type { Fetched, PartitionBounds } from '../../../base/log/log';
+import { RecordCursor } from '../../../base/log/record-cursor';
+import type { Receiver } from '../../operators/operator';
+import type { WatermarkSource } from '../../../base/time/watermark-source';
+import type { InputCheckpoint } from '../commits/checkpoint';
+import type { InputSpec } from './input-specs';
+import type { SourceEnd } from '../shuffles/shuffle-format';
+import type { TaskScope } from '../task-scope';
+
+/** With one more fetch on its way, this keeps a task fed and its memory bounded. */
+const PREFETCH_BYTES = 1 << 20;
+
+interface Chunk {
+  readonly cursor: RecordCursor;
+  readonly bytes: number;
+  /** The offset after it, and after any control batches that follow it. */
+  nextOffset: number;
+}
+
+/** What a task has seen lately of the ends of source topics that other tasks read. */
+export interface ObservedEndOffsets {
+  readonly askedAt: number;
+  endOf(topic: string, partition: number): number | undefined;
+}
+
+export interface WatermarkListener {
+  watermarkRose(): void;
+  /** Whether timers are still to fire before another record may be processed. */
+  readonly isBehind: boolean;
+}
+
+/** One partition that a task reads: what has been fetched, and how far it has been processed. */
+export abstract class TaskInput implements WatermarkSource {
+  /** The offset of the first record that has not been processed whole. */
+  position: number;
+  fetchOffset: number;
+  /** As of the latest fetch. */
+  bounds: PartitionBounds | undefined = undefined;
+  outputWatermark: number;
+  idle = false;
+  /** Whether alignment holds it back. */
+  paused = false;
+  /** Whether a task behind it has a backlog, so that more is sure to come. */
+  fedFromBacklog = false;
+  /** Whether a file is still being read into it. However slowly that goes, it is waited for and never idle. */
+  expectsMore = false;
+  /** On the next record, if there is one. */
+  cursor: RecordCursor | undefined = undefined;
+  receiver!: Receiver;
+  listener!: WatermarkListener;
+  /** The task's other inputs that have event time. */
+  otherTimedInputs: readonly TaskInput[] = [];
+  abstract readonly advancesWhenIdle: boolean;
+  abstract readonly timed: boolean;
+  private readonly chunks: Chunk[] = [];
+  private bufferedBytes = 0;
+  private endSeenAt = -Infinity;
+
+  constructor(
+    protected readonly scope: TaskScope,
+    readonly spec: InputSpec,
+    restored: InputCheckpoint,
+  ) {
+    this.position = this.fetchOffset = restored.position;
+    this.outputWatermark = restored.watermark;
+  }
+
+  /** Processes the next record. */
+  abstract step(): void;
+  abstract tick(ends: ObservedEndOffsets | undefined): void;
+  /** Whether nothing more can come, given that the run is ending. */
+  abstract get exhausted(): boolean;
+  /** The source positions that its idleness rests on. */
+  abstract sourceEnds(): readonly SourceEnd[];
+
+  get hasBacklog(): boolean {
+    return this.cursor !== undefined || this.bounds === undefined || this.fetchOffset < this.bounds.stable;
+  }
+
+  get wantsFetch(): boolean {
+    return this.chunks.length < 2 || this.bufferedBytes < PREFETCH_BYTES;
+  }
+
+  /** When the latest fetch was asked for, if it found no more to read and no open transaction. */
+  get caughtUpAt(): number {
+    return this.cursor === undefined && !this.expectsMore ? this.endSeenAt : -Infinity;
+  }
+
+  /** Notes a fetch whose records cannot be accepted yet. They are a backlog meanwhile, which holds time back. */
+  foresee({ batches, start, stable, end }: Fetched): void {
+    if (batches.length === 0) return;
+    this.bounds = { start, stable, end };
+    this.endSeenAt = -Infinity;
+    this.idle = false;
+  }
+
+  accept(fetched: Fetched, askedAt: number): void {
+    const { batches, nextOffset, start, stable, end } = fetched;
+    this.bounds = { start, stable, end };
+    this.endSeenAt = nextOffset >= end ? askedAt : -Infinity;
+    if (batches.length > 0) {
+      const bytes = batches.reduce((sum, { records }) => sum + records.length, 0);
+      this.chunks.push({ cursor: new RecordCursor(batches, this.fetchOffset), bytes, nextOffset });
+      this.bufferedBytes += bytes;
+      if (this.chunks.length === 1) this.nextRecord();
+    } else if (this.chunks.length > 0) this.chunks[this.chunks.length - 1].nextOffset = nextOffset;
+    else this.position = nextOffset;
+    this.fetchOffset = nextOffset;
+    if (this.caughtUpAt === -Infinity) this.idle = false;
+  }
+
+  checkpoint(): InputCheckpoint {
+    return { position: this.position, watermark: this.outputWatermark };
+  }
+
+  protected nextRecord(): void {
+    for (const { chunks } = this; chunks.length > 0;) {
+      const { cursor, bytes, nextOffset } = chunks[0];
+      if (cursor.next()) {
+        this.cursor = cursor;
+        this.position = cursor.offset;
+        return;
+      }
+      chunks.shift();
+      this.bufferedBytes -= bytes;
+      this.position = nextOffset;
+    }
+    this.cursor = undefined;
+  }
+
+  protected raise(watermark: number): void {
+    if (watermark <= this.outputWatermark) return;
+    this.outputWatermark = watermark;
+    this.listener.watermarkRose();
+  }
+}

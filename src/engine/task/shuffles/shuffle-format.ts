@@ -1,0 +1,160 @@
+import { ByteReader } from '../../../base/basics/byte-reader';
+import { ByteWriter } from '../../../base/basics/byte-writer';
+import { CHECKSUM_BYTES, isSealed, seal } from '../../../base/basics/checksum';
+import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
+import type { ByteFormat } from '../../../base/serde/serde';
+import type { FormatResolver, StoredValue } from '../../state/stored-value';
+
+// A frame is one Kafka record: version, the sender's stage id and partition, a sequence number, items, a checksum.
+export const SHUFFLE_VERSION = 1;
+
+/** Each item starts with its tag. A time is written whole, or as a signed step from the frame's previous one. */
+enum Tag {
+  watermark = 1,
+  watermarkStep = 2,
+  entry = 3,
+  entryStep = 4,
+  newFormat = 5,
+  formatAgain = 6,
+  idle = 7,
+}
+
+const LONGEST_STEP = 2 ** 40;
+
+/** Where a source partition ended when the tasks behind a shuffle were idle. */
+export type SourceEnd = readonly [topic: string, partition: number, offset: number];
+
+export interface FrameHead {
+  readonly stageId: number;
+  readonly partition: number;
+  /** Counts this sender's frames to this partition, so that a lost one is noticed. */
+  readonly sequence: number;
+}
+
+export class FrameWriter {
+  readonly out = new ByteWriter(64);
+  /** The last one written, in this frame or an earlier one. */
+  watermark = -Infinity;
+  private frameWatermark = NaN;
+  private timestamp = NaN;
+  private formats: ByteFormat[] = [];
+  private format: ByteFormat | undefined;
+
+  get isOpen(): boolean {
+    return this.out.length > 0;
+  }
+
+  open({ stageId, partition, sequence }: FrameHead): void {
+    const { out } = this;
+    out.byte(SHUFFLE_VERSION);
+    out.varuint(stageId);
+    out.varuint(partition);
+    out.varuint(sequence);
+    this.frameWatermark = this.timestamp = NaN;
+    this.formats = [];
+    this.format = undefined;
+  }
+
+  addWatermark(watermark: number): void {
+    if (watermark === this.watermark) return;
+    this.addTime(Tag.watermark, Tag.watermarkStep, watermark, this.frameWatermark);
+    this.watermark = this.frameWatermark = watermark;
+  }
+
+  addEntry(timestamp: number, value: StoredValue): void {
+    if (value.format !== this.format) this.switchFormat(value.format!);
+    this.addTime(Tag.entry, Tag.entryStep, timestamp, this.timestamp);
+    this.timestamp = timestamp;
+    value.writeSized(this.out);
+  }
+
+  /** The last item of a frame. One that lacks it says that its sender is active. */
+  addIdle(ends: readonly SourceEnd[]): void {
+    this.out.byte(Tag.idle);
+    this.out.sizedBytes(Buffer.from(JSON.stringify(ends)));
+  }
+
+  /** Ends the frame, which `out` then holds. */
+  close(): void {
+    seal(this.out);
+  }
+
+  private addTime(whole: Tag, stepped: Tag, time: number, previous: number): void {
+    const step = time - previous;
+    const isNear = step > -LONGEST_STEP && step < LONGEST_STEP;
+    this.out.byte(isNear ? stepped : whole);
+    if (isNear) this.out.varuint(step < 0 ? -2 * step - 1 : 2 * step);
+    else this.out.float64(time);
+  }
+
+  private switchFormat(format: ByteFormat): void {
+    const known = this.formats.indexOf(format);
+    this.format = format;
+    this.out.byte(known < 0 ? Tag.newFormat : Tag.formatAgain);
+    if (known >= 0) return this.out.varuint(known);
+    this.out.sizedBytes(Buffer.from(format.description));
+    this.formats.push(format);
+  }
+}
+
+/** Steps through a frame's entries without allocating. The fields hold what has been read so far. */
+export class FrameReader {
+  readonly head: FrameHead;
+  watermark = -Infinity;
+  timestamp = NaN;
+  idleAt: readonly SourceEnd[] | undefined = undefined;
+  private readonly bytes: ByteReader;
+  private readonly formats: ByteFormat[] = [];
+  private format: ByteFormat | undefined;
+  private entryStart = 0;
+  private timestampBefore = NaN;
+
+  constructor(
+    buffer: Buffer,
+    start: number,
+    end: number,
+    private readonly resolve: FormatResolver,
+  ) {
+    if (!isSealed(buffer, start, end))
+      throw new CorruptDataError('it fails its checksum, so something other than Tidemark wrote or altered it');
+    checkFormatVersion('A shuffle record', buffer[start], SHUFFLE_VERSION);
+    const bytes = (this.bytes = new ByteReader(buffer, start + 1, end - CHECKSUM_BYTES));
+    this.head = { stageId: bytes.varuint(), partition: bytes.varuint(), sequence: bytes.varuint() };
+  }
+
+  /** Reads up to the next entry and points `value` at it, or returns false at the frame's end. */
+  next(value: StoredValue): boolean {
+    const { bytes } = this;
+    while (!bytes.done) {
+      const tag: Tag = bytes.byte();
+      if (tag === Tag.entryStep || tag === Tag.entry) {
+        this.entryStart = bytes.position - 1;
+        this.timestampBefore = this.timestamp;
+        this.timestamp = tag === Tag.entry ? bytes.float64() : this.timestamp + this.step();
+        if (this.format === undefined || Number.isNaN(this.timestamp))
+          throw new CorruptDataError('an entry has no format or time');
+        const start = bytes.skip(bytes.varuint());
+        value.set(this.format, bytes.buffer, start, bytes.position);
+        return true;
+      }
+      if (tag === Tag.watermarkStep) this.watermark += this.step();
+      else if (tag === Tag.watermark) this.watermark = bytes.float64();
+      else if (tag === Tag.newFormat) this.formats.push((this.format = this.resolve(bytes.sizedBytes().toString())));
+      else if (tag === Tag.formatAgain) this.format = this.formats[bytes.varuint()];
+      else if (tag === Tag.idle) this.idleAt = JSON.parse(bytes.sizedBytes().toString()) as SourceEnd[];
+      else throw new CorruptDataError(`an item has the unknown tag ${tag as number}`);
+    }
+    return false;
+  }
+
+  /** Makes `next` give the last entry again. */
+  putBack(): void {
+    this.bytes.position = this.entryStart;
+    this.timestamp = this.timestampBefore;
+  }
+
+  private step(): number {
+    const folded = this.bytes.varuint();
+    return folded % 2 === 0 ? folded / 2 : -(folded + 1) / 2;
+  }
+}

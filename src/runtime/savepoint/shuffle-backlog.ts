@@ -1,0 +1,101 @@
+import { CorruptDataError, TidemarkError } from '../../base/basics/errors';
+import type { Log, TopicPartition } from '../../base/log/log';
+import { readRange } from '../../base/log/read-range';
+import type { ManifestStage } from '../../engine/plan/manifest';
+import type { ByteFormat } from '../../base/serde/serde';
+import { StoredValue } from '../../engine/state/stored-value';
+import type { InputCheckpoint } from '../../engine/task/commits/checkpoint';
+import { FrameReader } from '../../engine/task/shuffles/shuffle-format';
+import { START_AFRESH } from '../worker/setup/lost-topics';
+import type { Item } from './savepoint-file';
+
+interface WaitingRow {
+  readonly partition: number;
+  /** What its task's input would have stood at when the row's turn came. */
+  readonly watermark: number;
+  readonly timestamp: number;
+  readonly format: string;
+  readonly value: Buffer;
+}
+
+/** Rows are carried as the bytes that they are, so the app's serdes are not needed. */
+function undecoded(description: string): ByteFormat {
+  return { description, decode: (bytes, start, end) => bytes.subarray(start, end) };
+}
+
+/** Follows one partition as `ShuffleInput` would, and returns the watermark that it ends at. */
+async function* waitingRows(
+  log: Log,
+  place: TopicPartition,
+  from: ManifestStage,
+  input: InputCheckpoint | undefined,
+): AsyncGenerator<WaitingRow, number> {
+  const known = input?.senderStageId === from.id ? input.senders : undefined;
+  const watermarks = Array.from({ length: from.tasks }, (_, task) => known?.[task]?.[0] ?? -Infinity);
+  const due = watermarks.map((_, task) => known?.[task]?.[1]);
+  const [{ start, end }] = await log.bounds([place]);
+  const offset = input?.position ?? start;
+  const damaged = (why: string): TidemarkError =>
+    new TidemarkError(
+      `Shuffle topic '${place.topic}' partition ${place.partition} is damaged: ${why}. ${START_AFRESH}`,
+    );
+  if (offset < start || offset > end) throw damaged('it was recreated or trimmed');
+  const value = new StoredValue();
+  let watermark = input?.watermark ?? -Infinity;
+  let done = input?.entriesDone ?? 0;
+  try {
+    for await (const { cursor } of readRange(log, { ...place, offset }, end)) {
+      while (cursor.next()) {
+        const frame = new FrameReader(cursor.buffer, cursor.valueStart, cursor.valueEnd, undecoded);
+        const { stageId, partition: sender, sequence } = frame.head;
+        const counts = stageId === from.id && sender < from.tasks;
+        if (counts && sequence !== (due[sender] ?? sequence) && sequence !== 0) throw damaged('records are missing');
+        if (counts) due[sender] = sequence + 1;
+        for (let hasRow = true; hasRow; done--) {
+          hasRow = frame.next(value);
+          if (counts && frame.watermark > watermarks[sender]) {
+            watermarks[sender] = frame.watermark;
+            watermark = Math.max(watermark, Math.min(...watermarks));
+          }
+          if (!hasRow || done > 0) continue;
+          yield {
+            partition: place.partition,
+            watermark,
+            timestamp: frame.timestamp,
+            format: value.format!.description,
+            value: value.buffer.subarray(value.start, value.end),
+          };
+        }
+        done = 0;
+      }
+    }
+  } catch (error) {
+    throw error instanceof CorruptDataError ? damaged(`a record cannot be read, as ${error.message}`) : error;
+  }
+  return watermark;
+}
+
+/**
+ * The unprocessed rows of all a shuffle's partitions, merged by watermark. However they are then dealt out, each meets
+ * the watermark that it would have met: so none becomes late, and none reopens a window that its old task had closed.
+ */
+export async function* shuffleBacklog(
+  log: Log,
+  topic: string,
+  from: ManifestStage,
+  inputs: readonly (InputCheckpoint | undefined)[],
+): AsyncGenerator<Item> {
+  yield ['shuffle', topic];
+  const readers = inputs.map((input, partition) => waitingRows(log, { topic, partition }, from, input));
+  const heads = await Promise.all(readers.map((reader) => reader.next()));
+  for (let format: string | undefined; ;) {
+    let row: WaitingRow | undefined;
+    for (const head of heads) if (!head.done && (!row || head.value.watermark < row.watermark)) row = head.value;
+    if (row === undefined) break;
+    if (row.format !== format) yield ['format', (format = row.format)];
+    yield ['row', row.partition, row.watermark, row.timestamp, row.value];
+    heads[row.partition] = await readers[row.partition].next();
+  }
+  // Every sender has passed the highest, even if a partition has yet to be told.
+  yield ['watermark', Math.max(...heads.map(({ value }) => value as number))];
+}

@@ -1,0 +1,85 @@
+import { TidemarkError } from '../../../base/basics/errors';
+import type { TopicPartition } from '../../../base/log/log';
+import type { Job } from '../../../engine/plan/job';
+import type { Stage } from '../../../engine/plan/plan';
+import { transactionalId } from '../../../engine/plan/topic-names';
+import type { TaskStore } from '../../../engine/state/changelog/backend';
+import { MemoryTaskStore } from '../../../engine/state/changelog/memory-backend';
+import type { RestoredState } from '../../../engine/task/commits/checkpoint';
+import { Task } from '../../../engine/task/task';
+import { TaskScope } from '../../../engine/task/task-scope';
+import { START_AFRESH, ExpectedEndOffsets, checkShuffles } from '../setup/lost-topics';
+import { AsyncCallRunner } from '../tasks/async-call-runner';
+import { type RestoreContext, damagedChangelog, inTurns, restore } from './restore';
+import { startOffsets } from './start-offsets';
+import { type RunContext, TaskRunner } from '../tasks/task-runner';
+
+/** A newer version of the job has taken the task. */
+export class OutdatedError extends TidemarkError {}
+
+/** Takes a task over from whoever had it, as of its last commit. */
+export async function startTask(
+  context: RunContext & RestoreContext,
+  stage: Stage,
+  partition: number,
+): Promise<TaskRunner> {
+  const changelog = { topic: context.job.changelogOf(stage), partition };
+  // A stage with no operators has only its checkpoint, which is not worth a copy.
+  const store =
+    stage.operators.length > 0 ? context.backend.storeFor(changelog.topic, partition) : new MemoryTaskStore();
+  try {
+    return await startOn(store, context, stage, changelog);
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}
+
+/** Fence, find the changelog's end, restore: in any other order an earlier owner could still commit unseen. */
+async function startOn(
+  store: TaskStore,
+  context: RunContext & RestoreContext,
+  stage: Stage,
+  changelog: TopicPartition,
+): Promise<TaskRunner> {
+  const { log, job, clock, progress, signal } = context;
+  const { partition } = changelog;
+  const transactor = await log.fence(transactionalId(job.name, job.stageId(stage), partition));
+  // Looked at before the restore: if the task has reported by now, the restore must find its checkpoint.
+  await progress.catchUp();
+  const hasStartedBefore = progress.board.task(stage, partition) !== undefined;
+  const { restored, end } = await restore(context, changelog, store);
+  checkCheckpoint(restored, hasStartedBefore, job, changelog);
+  await checkShuffles(log, job, stage, restored.checkpoint, progress.board);
+  const offsets = await startOffsets(log, job, stage, partition, restored);
+  signal.throwIfAborted();
+  try {
+    const requests = new AsyncCallRunner(context.requests);
+    const host = { ...context.host, request: requests.start, keepsCopy: store.committed !== undefined };
+    const task = new Task(new TaskScope(job, stage, partition, host, clock.now()), restored, offsets);
+    await inTurns(task.restoreRows(), context);
+    const written = new ExpectedEndOffsets(job, { ...changelog, offset: end }, restored.checkpoint !== undefined);
+    return new TaskRunner(context, task, transactor, written, store, requests);
+  } catch (error) {
+    throw damagedChangelog(changelog, error);
+  }
+}
+
+function checkCheckpoint(
+  { checkpoint, tables, cold }: RestoredState,
+  hasStartedBefore: boolean,
+  job: Job,
+  { topic, partition }: TopicPartition,
+): void {
+  if (checkpoint === undefined && (hasStartedBefore || tables.size > 0 || cold?.tables().length)) {
+    throw new TidemarkError(
+      `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ` +
+        `The topic was recreated or emptied, and the task's state and positions are lost. ${START_AFRESH}`,
+    );
+  }
+  if ((checkpoint?.generation ?? 0) > job.manifest.generation) {
+    throw new OutdatedError(
+      `A newer version of job '${job.name}' has run, so this worker gives its tasks up. Replace it with the new version.`,
+    );
+  }
+}

@@ -1,0 +1,46 @@
+import { type JobOverview, overviewOf } from '../../inspect/overview';
+import { type Log, OffsetOutOfRangeError } from '../../../base/log/log';
+import { RecordCursor } from '../../../base/log/record-cursor';
+import type { Job } from '../../../engine/plan/job';
+import { ProgressBoard } from '../../../engine/task/progress/progress-board';
+
+/** Keeps a board up to date from the job's progress topic. */
+export class ProgressReader {
+  readonly board: ProgressBoard;
+  private offset = 0;
+  private readonly place: { topic: string; partition: number };
+
+  constructor(
+    private readonly log: Log,
+    private readonly job: Job,
+  ) {
+    this.board = new ProgressBoard(job);
+    this.place = { topic: job.progressTopic, partition: 0 };
+  }
+
+  overview(): JobOverview {
+    return overviewOf(this.job.manifest, this.board.records.get);
+  }
+
+  /** One fetch. Resolves with whether there is more to read at once. Calls may overlap. */
+  async poll(wait: boolean): Promise<boolean> {
+    const { offset } = this;
+    try {
+      const { batches, nextOffset, stable } = await this.log.fetch({ ...this.place, offset }, { wait });
+      if (nextOffset > this.offset) {
+        for (const cursor = new RecordCursor(batches, this.offset); cursor.next();) this.board.add(cursor);
+        this.offset = nextOffset;
+      }
+      return nextOffset < stable;
+    } catch (error) {
+      if (!(error instanceof OffsetOutOfRangeError)) throw error;
+      // Only the latest record of each task matters, and every task writes one as it starts.
+      if (this.offset === offset) this.offset = error.bounds.start;
+      return true;
+    }
+  }
+
+  async catchUp(): Promise<void> {
+    while (await this.poll(false));
+  }
+}
