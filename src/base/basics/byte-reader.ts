@@ -43,7 +43,7 @@ export class ByteReader {
     return value;
   }
 
-  /** A view, not a copy. */
+  /** Reads a length and that many bytes. The result is a view of `buffer`, not a copy. */
   sizedBytes(): Buffer {
     const start = this.skip(this.varuint());
     return this.buffer.subarray(start, this.position);

@@ -1,7 +1,10 @@
 /** Below this many bytes a loop beats a call into the runtime. */
 const SHORT = 64;
 
-/** Returns the position after it. A large value is split in two, since a remainder of a float is slow. */
+/**
+ * Writes a variable-length unsigned integer at `start`, and returns the position after it. A large value is split in
+ * two halves for integer arithmetic, since taking the remainder of a float is slow.
+ */
 export function putVaruint(buffer: Buffer, start: number, value: number): number {
   let at = start;
   let rest = value & 0xfffffff;
@@ -66,7 +69,7 @@ export class ByteWriter {
     this.length += end - start;
   }
 
-  /** As `bytes`, four at a time. There must be at least four. */
+  /** Copies a range as `bytes` does, but four bytes at a time. The range must have at least four. */
   words(source: DataView, start: number, end: number): void {
     this.reserve(end - start);
     const { view } = this;
@@ -76,13 +79,13 @@ export class ByteWriter {
     this.length += end - start;
   }
 
-  /** The length, then the bytes. */
+  /** Writes the length, and then the bytes. */
   sizedBytes(source: Uint8Array, start = 0, end = source.length): void {
     this.varuint(end - start);
     this.bytes(source, start, end);
   }
 
-  /** UTF-8, with no length. */
+  /** Writes text as UTF-8, with no length before it. */
   utf8(text: string): void {
     if (text.length <= SHORT) {
       this.reserve(text.length);
@@ -99,7 +102,7 @@ export class ByteWriter {
     this.length += this.buffer.write(text, this.length);
   }
 
-  /** What has been written. It is valid until the next write. */
+  /** A view of what has been written, which is valid until the next write. */
   written(): Buffer {
     return this.buffer.subarray(0, this.length);
   }

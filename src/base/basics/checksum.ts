@@ -1,7 +1,8 @@
 import { crc32c } from '@node-rs/crc32';
 import type { ByteWriter } from './byte-writer';
 
-// Kafka's own checksum is made anew by whoever writes a batch, so it says nothing of who wrote the records in it.
+// Checksums for the records that Tidemark stores. Kafka's own checksum is computed by whoever writes a batch, so it
+// cannot show whether Tidemark wrote the records in it.
 export const CHECKSUM_BYTES = 4;
 
 /** Below this many bytes a loop beats a call into native code. */
@@ -13,7 +14,7 @@ const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-/** CRC-32C, as a signed number. `before` is the checksum of the bytes that these continue. */
+/** CRC-32C, as a signed number. To checksum data in parts, pass the earlier parts' checksum as `before`. */
 export function checksum(bytes: Uint8Array, start = 0, end = bytes.length, before = 0): number {
   if (end - start > SHORT) return crc32c(bytes.subarray(start, end), before >>> 0) | 0;
   let crc = ~before;

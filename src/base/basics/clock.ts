@@ -1,4 +1,4 @@
-/** The only way to time and to the event loop, so that a simulation can replace both. */
+/** The engine's access to the time and to the event loop. It is an interface so that a simulation can replace both. */
 export interface Clock {
   now(): number;
   /** Calls back once after `delay` ms. Returns a function that cancels the call. */

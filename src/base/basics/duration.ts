@@ -6,7 +6,7 @@ const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 /** Milliseconds, or a string such as `'500ms'`, `'5s'`, `'-10m'`, `'1h'` or `'1d'`. */
 export type Duration = number | `${number}${'ms' | 's' | 'm' | 'h' | 'd'}`;
 
-/** `what` names the option, for the error. */
+/** Parses a duration into whole milliseconds. `what` names the option in the error message. */
 export function toMillis(duration: Duration, what: string): number {
   let millis = NaN;
   if (typeof duration === 'number') millis = duration;
@@ -35,7 +35,7 @@ export function nonNegativeMillis(duration: Duration, what: string): number {
   return millis;
 }
 
-/** In the largest unit that gives a whole number. */
+/** Formats a duration in the largest unit that gives a whole number, such as `90s`. */
 export function showDuration(millis: number): string {
   const [unit, size] = Object.entries(UNIT_MS).findLast(([, size]) => millis % size === 0 && millis !== 0) ?? ['ms', 1];
   return `${millis / size}${unit}`;

@@ -18,7 +18,7 @@ export type LogFormat = (typeof LOG_FORMATS)[number];
 
 const COLOURS: Record<LogLevel, number> = { debug: 90, info: 36, warn: 33, error: 31 };
 
-/** Text from records and names must not drive a terminal. */
+/** Escapes control characters, so that text from records and names cannot send commands to a terminal. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
@@ -38,7 +38,10 @@ function jsonLine(level: LogLevel, message: string): string {
   return JSON.stringify({ time: new Date().toISOString(), level, message });
 }
 
-/** Lines on standard error, which leaves standard output for results. By default text on a terminal, and JSON elsewhere. */
+/**
+ * A logger that writes to standard error, which leaves standard output for results. By default it writes text on a
+ * terminal, and JSON elsewhere.
+ */
 export function stderrLogger(lowest: LogLevel = 'info', format?: LogFormat): Logger {
   const lineOf = (format ?? (process.stderr.isTTY ? 'text' : 'json')) === 'text' ? textLine : jsonLine;
   const writer = (level: LogLevel): ((message: string) => void) =>

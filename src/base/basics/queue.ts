@@ -1,4 +1,4 @@
-/** First in, first out. `Array.shift` copies a long array each time. */
+/** A first-in, first-out queue. A plain array is too slow, since `Array.shift` copies a long array each time. */
 export class Queue<T> {
   private items: (T | undefined)[] = [];
   private head = 0;
@@ -15,7 +15,7 @@ export class Queue<T> {
     this.items.push(item);
   }
 
-  /** It must not be empty. */
+  /** Removes and returns the first item. The queue must not be empty. */
   take(): T {
     const item = this.items[this.head]!;
     this.items[this.head++] = undefined;

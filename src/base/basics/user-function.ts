@@ -3,7 +3,7 @@ import { show } from './show';
 
 const USE_MAP_ASYNC = 'Functions are synchronous here: do asynchronous work in mapAsync.';
 
-/** Refuses, while the job is being built, what is no function or is plainly asynchronous. */
+/** Throws, while the job is being built, unless `fn` is a function that is not declared `async`. */
 export function checkFunction<F>(fn: F, what: string): F {
   if (typeof fn !== 'function') throw new TidemarkError(`${what} must be a function, but it is ${show(fn)}.`);
   if (Object.prototype.toString.call(fn).startsWith('[object Async')) {
@@ -12,7 +12,7 @@ export function checkFunction<F>(fn: F, what: string): F {
   return fn;
 }
 
-/** Checks the methods of a plain-object function, such as an aggregator. */
+/** Applies `checkFunction` to each method of an object that the user gives, such as an aggregator. */
 export function checkMethods<O>(
   object: O,
   what: string,
@@ -28,10 +28,10 @@ export function checkMethods<O>(
   return object;
 }
 
-/** A function that returned a promise: a fault of the job, not of one record. */
+/** A user's function returned a promise. That is a fault of the job, not of one record. */
 export class AsyncFunctionError extends TidemarkError {}
 
-/** Passes a function's result on, unless it is a promise. */
+/** Returns the result of a user's function, or throws if it is a promise. */
 export function synchronous<T>(result: T): T {
   if (typeof result === 'object' && result !== null && typeof (result as { then?: unknown }).then === 'function') {
     // Its rejection would otherwise end the process and hide this error.
@@ -55,7 +55,7 @@ export function checkName(name: string, what: string): string {
   return name;
 }
 
-/** A misspelt option would otherwise be ignored without a word. */
+/** Throws if `options` has a name that is not in `known`, so that a misspelt option is not silently ignored. */
 export function checkOptions(options: object | undefined, what: string, known: readonly string[]): void {
   if (options === undefined) return;
   if (typeof options !== 'object' || options === null) {

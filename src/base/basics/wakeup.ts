@@ -7,11 +7,13 @@ export class Wakeup {
 
   constructor(private readonly clock: Clock) {}
 
+  /** Ends the current `wait`, or makes the next one return at once. */
   readonly call = (): void => {
     this.called = true;
     this.resume?.();
   };
 
+  /** Resolves when `call` is called, or after `longest` ms. */
   async wait(longest: number): Promise<void> {
     if (!this.called) {
       const cancel = this.clock.after(Math.max(longest, 0), this.call);

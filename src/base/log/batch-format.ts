@@ -20,14 +20,15 @@ export const HEADER_BYTES = 61;
 export const PREFIX_BYTES = 12;
 export const MAGIC = 2;
 
+/** The bits of the header's `attributes` field. */
 export const Attribute = { codecMask: 7, appendTime: 8, transactional: 16, control: 32 } as const;
 
-/** The second 16-bit number in a control record's key. */
+/** The type of a transaction marker, which is the second 16-bit number in a control record's key. */
 export const Marker = { abort: 0, commit: 1 } as const;
 
 const TWO_TO_32 = 2 ** 32;
 
-/** Exact within ±2⁵³, which holds every offset, timestamp and producer id in practice. */
+/** Reads an int64 as a number. That is exact within ±2⁵³, which holds every real offset, timestamp and producer id. */
 export function readInt64(buffer: Buffer, at: number): number {
   return buffer.readInt32BE(at) * TWO_TO_32 + buffer.readUInt32BE(at + 4);
 }

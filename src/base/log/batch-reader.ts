@@ -5,7 +5,7 @@ import { decompress } from './compression';
 import type { PartitionOffset, RecordBatch } from './log';
 import { RecordCursor } from './record-cursor';
 
-/** Reading stops at the first batch past this, so that a well-compressed fetch cannot fill the memory. */
+/** Reading stops once this many bytes are decompressed, so that a well-compressed fetch cannot fill the memory. */
 const ENOUGH_BYTES = 8 << 20;
 
 export interface AbortedTransaction {
@@ -65,7 +65,7 @@ function wholeBatchAt(bytes: Buffer, at: number): Buffer | undefined {
   return at + size <= bytes.length ? bytes.subarray(at, at + size) : undefined;
 }
 
-/** Returns the offset after the batch. */
+/** Checks a batch's checksum and offsets, and returns the offset after it. */
 function checkBatch(batch: Buffer, lowestBase: number): number {
   if (crc32c(batch.subarray(At.attributes)) !== batch.readUInt32BE(At.checksum)) {
     throw new CorruptDataError('The batch does not match its checksum: it was damaged on disk or on the way.');
@@ -93,7 +93,7 @@ function openBatch(batch: Buffer): RecordBatch {
 
 /** Follows which producers are inside an aborted transaction. It must see every batch, in order. */
 class AbortedFilter {
-  /** The next to begin is last. */
+  /** The aborted transactions that have not begun yet, with the earliest last. */
   private readonly upcoming: AbortedTransaction[];
   private readonly aborting = new Set<number>();
 

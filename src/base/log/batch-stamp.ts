@@ -7,7 +7,7 @@ export interface Producer {
   readonly epoch: number;
 }
 
-/** Stamps a batch that belongs to no transaction. */
+/** The producer of a batch that belongs to no transaction. */
 export const NO_PRODUCER: Producer = { id: -1, epoch: -1 };
 
 /** Completes a batch from `BatchWriter` in place. `sequence` counts the producer's earlier records in the partition. */
@@ -21,7 +21,7 @@ export function stampBatch(batch: Buffer, producer: Producer, sequence: number):
   return sealBatch(batch);
 }
 
-/** Writes the length and the checksum, after any other change. */
+/** Writes a batch's length and checksum. It must come after every other change to the batch. */
 export function sealBatch(batch: Buffer): Buffer {
   batch.writeInt32BE(batch.length - PREFIX_BYTES, At.length);
   batch.writeUInt32BE(crc32c(batch.subarray(At.attributes)), At.checksum);
@@ -32,7 +32,9 @@ export function addAttribute(batch: Buffer, attribute: number): void {
   batch.writeInt16BE(batch.readInt16BE(At.attributes) | attribute, At.attributes);
 }
 
-/** Comes before stamping. A batch that would not shrink is left as it is, so it stays within its size limit. */
+/**
+ * Compresses a batch, before `stampBatch`. One that would not shrink is left as it is, to stay within its size limit.
+ */
 export function compressBatch(batch: Buffer, compressor: Compressor): Buffer {
   const records = compressor.compress(batch.subarray(HEADER_BYTES));
   if (HEADER_BYTES + records.length >= batch.length) return batch;

@@ -34,12 +34,12 @@ export class BatchWriter {
   private count = 0;
   private baseTimestamp = 0;
   private maxTimestamp = 0;
-  /** The last batch's size: the best guess at the next one's. */
+  /** The size of the previous batch, as a guess at the size of the next. */
   private expectedBytes = 0;
 
   constructor(
     private readonly maxBatchBytes: number,
-    /** For errors. */
+    /** The topic's name, for error messages. */
     private readonly topic?: string,
   ) {}
 
@@ -48,7 +48,7 @@ export class BatchWriter {
     return this.fullBytes + this.length;
   }
 
-  /** Copies the first `keyLength` and `valueLength` bytes, so the caller may reuse both buffers at once. */
+  /** Adds a record. It copies the first `keyLength` and `valueLength` bytes, so the caller may reuse both buffers. */
   add(
     timestamp: number,
     key: Uint8Array | null,
@@ -86,7 +86,7 @@ export class BatchWriter {
     this.length = end;
   }
 
-  /** Hands over the batches and starts afresh. They lack their producer and checksum, which the log stamps. */
+  /** Returns the batches and empties the writer. Their producer and checksum are blank until the log fills them in. */
   take(): Buffer[] {
     this.finishBatch();
     const batches = this.full;

@@ -12,7 +12,7 @@ export type Compression = 'none' | 'gzip' | 'snappy' | 'lz4' | 'zstd';
 /** The most that one batch may hold once it is decompressed. */
 export const MAX_DECOMPRESSED_BYTES = 64 << 20;
 
-/** In the order of Kafka's ids, which start at 1. */
+/** The codecs in the order of Kafka's ids, which start at 1. */
 const CODECS: readonly Codec[] = [gzip, snappy, lz4, zstd];
 
 export interface Compressor {
@@ -21,7 +21,7 @@ export interface Compressor {
   readonly compress: Compress;
 }
 
-/** There is none for `'none'`. */
+/** Loads the compressor of a codec. It gives `undefined` for `'none'`. */
 export async function loadCompressor(compression: Compression): Promise<Compressor | undefined> {
   if (compression === 'none') return undefined;
   const index = CODECS.findIndex(({ name }) => name === compression);

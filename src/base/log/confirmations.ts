@@ -20,9 +20,12 @@ export async function firstAssignment(membership: Membership, signal: AbortSigna
   }
 }
 
-/** The side of a membership that its user sees: the calls to `confirm` that wait, the callbacks, and how it ends. */
+/**
+ * The part of a `Membership` that the Kafka log and the in-memory log share. It holds the waiting calls to
+ * `Membership.confirm`, calls the user's callbacks, and records how the membership ended.
+ */
 export class Confirmations {
-  /** How many have been requested. A heartbeat can confirm only those that were requested before it was sent. */
+  /** How many confirmations have been requested. A heartbeat confirms only those requested before it was sent. */
   asked = 0;
   ended = false;
   private waiters: Waiter[] = [];
@@ -40,7 +43,7 @@ export class Confirmations {
     return new Promise((resolve, reject) => this.waiters.push({ ticket: ++this.asked, resolve, reject }));
   }
 
-  /** `asked` is what that field held when the heartbeat was sent. */
+  /** Resolves the first `asked` requests. Pass the value that the field had when the heartbeat was sent. */
   confirm(asked: number): void {
     for (const waiter of this.waiters) if (waiter.ticket <= asked) waiter.resolve();
     this.waiters = this.waiters.filter(({ ticket }) => ticket > asked);
@@ -52,13 +55,16 @@ export class Confirmations {
     this.everAssigned = true;
   }
 
+  /** Ends the membership because the member has left. Waiting calls resolve. */
   left(): void {
     this.ended = true;
     this.error = undefined;
     this.confirm(this.asked);
   }
 
-  /** Before the first assignment it is `joinGroup` that rejects, so `onFailure` is not called. */
+  /**
+   * Ends the membership with an error. Before the first assignment `joinGroup` rejects, and `onFailure` is not called.
+   */
   failed(cause: unknown): void {
     if (this.ended) return;
     const error = cause instanceof Error ? cause : new Error(messageOf(cause), { cause });
@@ -66,6 +72,7 @@ export class Confirmations {
     if (this.everAssigned) this.options.onFailure(error);
   }
 
+  /** Ends the membership and rejects the waiting calls, without calling `onFailure`. */
   closed(error: Error): void {
     if (this.ended) return;
     this.ended = true;

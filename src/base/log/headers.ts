@@ -14,7 +14,7 @@ export type HeadersInit =
   | Readonly<Record<string, HeaderValue | readonly HeaderValue[]>>
   | readonly (readonly [name: string, value: HeaderValue])[];
 
-/** The result holds copies, so it pins no fetch. */
+/** Groups a record's headers by name. The values are copied, so that they do not keep the whole fetch in memory. */
 export function readHeaders(raw: readonly RawHeader[]): Headers {
   if (raw.length === 0) return {};
   const headers = new Map<string, Headers[string]>();
@@ -27,6 +27,7 @@ export function readHeaders(raw: readonly RawHeader[]): Headers {
   return Object.fromEntries(headers);
 }
 
+/** Checks a user's `HeadersInit`, and converts it to pairs of a name and bytes. */
 export function writeHeaders(headers: unknown): RawHeader[] | undefined {
   if (headers === undefined || headers === null) return undefined;
   if (typeof headers !== 'object') throw new TidemarkError(`Headers must be an object, but they are ${show(headers)}.`);

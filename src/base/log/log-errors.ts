@@ -1,7 +1,7 @@
 import { TidemarkError, UnavailableError } from '../basics/errors';
 import { type PartitionOffset, type TopicPartition, TransactionLostError } from './log';
 
-// The failures that both logs report, in the same words.
+// The errors that the Kafka log and the in-memory log share, so that both report them in the same words.
 
 export function showPartition({ topic, partition }: TopicPartition): string {
   return `topic '${topic}' partition ${partition}`;
@@ -21,6 +21,7 @@ export function transactionLost(transactionalId: string, why: string, cause?: un
   return new TransactionLostError(`The transaction of '${transactionalId}' is lost: ${why}`, { cause });
 }
 
+/** The error for a call to a `Transactor` on which an earlier call has failed. */
 export function transactorSpent(transactionalId: string): TransactionLostError {
   return transactionLost(transactionalId, 'an earlier call failed.');
 }
@@ -52,7 +53,7 @@ export function deletionRefused(before: PartitionOffset, why: string): TidemarkE
   );
 }
 
-/** Kafka takes -1 to mean "delete everything". */
+/** Refuses a deletion offset that is not valid. Kafka would take -1 to mean "delete everything". */
 export function checkDeletionOffset(before: PartitionOffset): void {
   if (!Number.isSafeInteger(before.offset) || before.offset < 0) throw deletionRefused(before, 'that is not an offset');
 }

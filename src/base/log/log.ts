@@ -12,7 +12,7 @@ export interface PartitionOffset extends TopicPartition {
 export interface TopicSpec {
   readonly name: string;
   readonly partitions: number;
-  /** The broker's default when absent. */
+  /** If absent, the broker's default applies. */
   readonly replicationFactor?: number;
   readonly config?: Readonly<Record<string, string>>;
 }
@@ -20,7 +20,7 @@ export interface TopicSpec {
 export interface TopicDescription {
   readonly name: string;
   readonly partitions: number;
-  /** The settings in force under Kafka's names, defaults included. Empty if they may not be read. */
+  /** The settings in force, under Kafka's names and with defaults. It is empty if the client may not read them. */
   readonly config: Readonly<Record<string, string>>;
 }
 
@@ -37,31 +37,35 @@ export interface PartitionBounds {
 export interface RecordBatch {
   readonly baseOffset: number;
   readonly baseTimestamp: number;
-  /** Set when the broker stamped the batch: the time of every record in it. */
+  /** The broker's timestamp if the topic uses LogAppendTime. It is then the timestamp of every record in the batch. */
   readonly appendTime: number | undefined;
   readonly count: number;
   /** The records alone, without the batch's header. It may be a view of a whole response. */
   readonly records: Buffer;
 }
 
+/** The result of one fetch, with the partition's bounds at that time. */
 export interface Fetched extends PartitionBounds {
-  /** The first may begin below the offset that was asked for. */
+  /** The first batch may begin below the offset that was asked for. */
   readonly batches: readonly RecordBatch[];
-  /** Where to fetch next: past control, aborted and empty batches too. */
+  /** The offset to fetch next, which is also past any control, aborted and empty batches. */
   readonly nextOffset: number;
 }
 
 export interface FetchOptions {
-  /** The caller believes that it is caught up, so the log may hold the request briefly until data comes. */
+  /** True if the caller believes that it is caught up. The log may then hold the request briefly until data comes. */
   readonly wait: boolean;
 }
 
 export interface PartitionWrite extends TopicPartition {
-  /** From `BatchWriter.take()`. The log stamps them in place, so each can be written once. */
+  /** Batches from `BatchWriter.take()`. The log completes their headers in place, so each can be written only once. */
   readonly batches: readonly Buffer[];
 }
 
-/** One transactional id at one epoch. Calls do not overlap. After any rejection it is spent: fence again. */
+/**
+ * A transactional producer: one transactional id at one epoch. Its calls must not overlap. After any call rejects, it
+ * cannot be used again, and the caller gets a new one from `Log.fence`.
+ */
 export interface Transactor {
   /** Adds to the open transaction, or opens one. Resolves with the offset after each write's last record, or -1. */
   write(writes: readonly PartitionWrite[]): Promise<number[]>;
@@ -75,28 +79,29 @@ export interface GroupMember {
   readonly userData: Buffer;
 }
 
+/** How one member takes part in a consumer group. */
 export interface GroupOptions {
   readonly groupId: string;
   /** Every topic that this member may be assigned. */
   readonly topics: readonly string[];
   readonly sessionTimeout: number;
-  /** Gives up a first join that is under way: the member leaves, and `joinGroup` resolves. */
+  /** Cancels a first join that is under way: the member leaves, and `joinGroup` resolves. */
   readonly signal?: AbortSignal;
-  /** Read anew at every join. */
+  /** The bytes that this member sends to the group's leader. It is called again at every join. */
   userData(): Buffer;
-  /** Runs on the leader, and gives each member's id its partitions. */
+  /** Runs on the group's leader, and returns the partitions for each member id. */
   assign(members: readonly GroupMember[]): Map<string, TopicPartition[]>;
   /** Called after every join with all that this member now holds. */
   onAssignment(partitions: readonly TopicPartition[]): void;
-  /** The membership has ended for a cause that waiting cannot cure. */
+  /** Called when the membership has ended for a cause that waiting cannot cure. */
   onFailure(error: Error): void;
 }
 
 export interface MemberDescription {
   readonly id: string;
-  /** Its address as the broker sees it. */
+  /** The member's address as the broker sees it. */
   readonly host: string;
-  /** None during a rebalance. */
+  /** The member's partitions. The list is empty during a rebalance. */
   readonly partitions: readonly TopicPartition[];
 }
 
@@ -105,6 +110,7 @@ export interface GroupDescription {
   readonly members: readonly MemberDescription[];
 }
 
+/** A member's handle on its consumer group. */
 export interface Membership {
   /**
    * Resolves once the coordinator has confirmed, later than this call, that the latest `onAssignment` still stands.
@@ -123,24 +129,27 @@ export interface Membership {
  * final.
  */
 export interface Log {
-  /** Topics that do not exist are left out. */
+  /** Describes the topics by name. Those that do not exist are left out. */
   describeTopics(names: readonly string[]): Promise<Map<string, TopicDescription>>;
-  /** Leaves topics that exist as they are. Resolves once all can be used. */
+  /** Creates the topics that do not exist yet, and resolves once all can be used. */
   createTopics(specs: readonly TopicSpec[]): Promise<void>;
   deleteTopics(names: readonly string[]): Promise<void>;
   /** Deletes each partition's records below the offset. */
   deleteRecords(before: readonly PartitionOffset[]): Promise<void>;
-  /** A leader that has been replaced, and has not heard of it yet, answers with old ones. Only a write can tell. */
+  /**
+   * Each partition's start and end offsets. They can be stale if they come from a leader that does not know yet that it
+   * has been replaced, and only a write can detect that.
+   */
   bounds(partitions: readonly TopicPartition[]): Promise<PartitionBounds[]>;
   /** The first offset stamped at or after `time`, or the stable end if there is none. */
   offsetAtTime(partition: TopicPartition, time: number): Promise<number>;
   /** Committed data from `from.offset` on, about 1 MiB at most but always a whole batch if there is one. */
   fetch(from: PartitionOffset, options: FetchOptions): Promise<Fetched>;
-  /** Ends whatever an earlier holder of the id left open, and shuts that holder out. */
+  /** Takes over a transactional id: it ends any transaction left open by an earlier holder, and fences that holder. */
   fence(transactionalId: string): Promise<Transactor>;
-  /** A group that does not exist has no members. */
+  /** Lists a group's members. A group that does not exist has none. */
   describeGroup(groupId: string): Promise<GroupDescription>;
-  /** Resolves after the first `onAssignment`. */
+  /** Joins a consumer group, and resolves after the first `onAssignment`. */
   joinGroup(options: GroupOptions): Promise<Membership>;
   /** Rejects the calls that are under way with `UnavailableError`, and leaves nothing that keeps the process alive. */
   close(): Promise<void>;
@@ -149,6 +158,7 @@ export interface Log {
 /** The transaction was fenced or timed out, or its outcome is unknown. Only a new fence and a restore can tell. */
 export class TransactionLostError extends TidemarkError {}
 
+/** A fetch asked for an offset that has been deleted, or that lies past the partition's end. */
 export class OffsetOutOfRangeError extends TidemarkError {
   constructor(
     readonly position: PartitionOffset,

@@ -7,8 +7,9 @@ export interface RangePart {
 }
 
 /**
- * The committed records from `from` until the position reaches `end`. It ends by position and not by seeing a last
- * record, which may be a marker or aborted, and it waits for a transaction that is open below `end`.
+ * Reads the committed records from `from` until the fetch position reaches `end`. It goes by the position because the
+ * last offset may hold a marker or an aborted record, which is never delivered. If a transaction is open below `end`,
+ * it waits for that to finish.
  */
 export async function* readRange(
   log: Pick<Log, 'fetch'>,

@@ -10,13 +10,13 @@ export class RecordCursor {
   buffer = NO_BYTES;
   offset = -1;
   timestamp = 0;
-  /** -1 for a null key. */
+  /** Where the key starts, or -1 for a null key. */
   keyStart = -1;
   keyEnd = -1;
-  /** -1 for a tombstone. */
+  /** Where the value starts, or -1 for a tombstone. */
   valueStart = -1;
   valueEnd = -1;
-  /** The whole encoded record, its length included. */
+  /** Where the whole encoded record starts, its length prefix included. */
   recordStart = 0;
   recordEnd = 0;
 
@@ -42,17 +42,17 @@ export class RecordCursor {
     return true;
   }
 
-  /** A view, which keeps the whole fetch alive: copy what is kept. */
+  /** The key as a view of `buffer`. A view keeps the whole fetch in memory, so copy what you keep. */
   key(): Buffer | null {
     return this.keyStart < 0 ? null : this.buffer.subarray(this.keyStart, this.keyEnd);
   }
 
-  /** A view, as `key` is. */
+  /** The value as a view of `buffer`, like `key`. */
   value(): Buffer | null {
     return this.valueStart < 0 ? null : this.buffer.subarray(this.valueStart, this.valueEnd);
   }
 
-  /** In their written order. Names may repeat, and the values are views. */
+  /** The headers in the order in which they were written. Names may repeat, and the values are views. */
   headers(): [string, Buffer | null][] {
     const headers: [string, Buffer | null][] = [];
     this.readHeaders(headers);
@@ -97,7 +97,7 @@ export class RecordCursor {
     this.remaining--;
   }
 
-  /** With no list to fill, it only checks them. */
+  /** Checks the record's headers, and adds them to `into` if that is given. */
   private readHeaders(into: [string, Buffer | null][] | undefined): void {
     this.position = this.headersStart;
     const count = this.varint();

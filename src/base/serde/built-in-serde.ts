@@ -19,10 +19,11 @@ export function builtInSerde<T>(
   });
 }
 
+/** Makes the public `Serde` for a built-in serde's in-place methods. */
 export function serdeFrom<T>(inPlace: InPlaceSerde<T>, prepare?: Serde<T>['prepare']): Serde<T> {
   const serde: Serde<T> = {
     serialize(value, context) {
-      // Not from zero: a getter or a toJSON may serialize something else meanwhile.
+      // Append to the scratch buffer and do not reset it: a getter or a toJSON may call `serialize` during a write.
       const out = scratch;
       const start = out.length;
       inPlace.write(value, out, context);

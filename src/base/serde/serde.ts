@@ -35,11 +35,14 @@ export interface Serde<T> {
   prepare?(payloads: readonly Buffer[], context: PrepareContext): Promise<void>;
 }
 
-/** A way to read bytes that can be written down, so that state and shuffles may keep a record's own bytes. */
+/** A decoder with a description that can be stored, so that state and shuffles can keep a record's original bytes. */
 export interface ByteFormat<T = unknown> {
-  /** Stored beside the bytes. It says all that is needed to read them, an Avro writer schema included. */
+  /** The text stored beside the bytes. It says all that is needed to read them, an Avro writer schema included. */
   readonly description: string;
-  /** Only for a user's serde: whether it is kept for records that the built-in encoding refuses, as a source's own is. */
+  /**
+   * Only a user's serde has this. True if it is used just for records that the built-in encoding refuses, as a source's
+   * own serde is.
+   */
   readonly isFallback?: boolean;
   decode(buffer: Buffer, start: number, end: number): T;
 }
@@ -50,16 +53,21 @@ export interface SerdeFormat extends ByteFormat {
   encode(value: unknown): Buffer;
 }
 
-/** What the built-in serdes offer beyond `Serde`: the per-record path with no `Buffer` made for a record. */
+/**
+ * What the built-in serdes offer beyond `Serde`: reading and writing in shared buffers, with no `Buffer` per record.
+ */
 export interface InPlaceSerde<T> {
   /** The format of the value at `start`. The same format is always the same object. */
   formatAt(buffer: Buffer, start: number, end: number): ByteFormat<T>;
-  /** Reads bytes stored under `description` as today's `T`. It gives `undefined` for another kind of serde's, and throws if the schemas do not fit. */
+  /**
+   * A format that reads bytes stored under `description` as this serde's `T`. It gives `undefined` if another kind of
+   * serde wrote them, and throws if the schemas are not compatible.
+   */
   adopt(description: string): ByteFormat<T> | undefined;
   write(value: T, out: ByteWriter, context?: SerdeContext): void;
 }
 
-// Kept beside the serde, not on it, so that `{ ...json(), deserialize }` is not mistaken for the built-in.
+// This is a map, and not a property, so that `{ ...json(), deserialize }` is not mistaken for the built-in serde.
 const inPlaceSerdes = new WeakMap<object, unknown>();
 
 export function withInPlace<T>(serde: Serde<T>, inPlace: InPlaceSerde<T>): Serde<T> {
@@ -67,6 +75,7 @@ export function withInPlace<T>(serde: Serde<T>, inPlace: InPlaceSerde<T>): Serde
   return Object.freeze(serde);
 }
 
+/** The in-place methods of a built-in serde, or `undefined` for a user's serde. */
 export function inPlaceOf<T>(serde: Serde<T>): InPlaceSerde<T> | undefined {
   return inPlaceSerdes.get(serde) as InPlaceSerde<T> | undefined;
 }

@@ -9,7 +9,7 @@ const formats = new Map<string, ByteFormat>(
   [stringFormat, jsonFormat, bytesFormat, packedFormat].map((format) => [format.description, format]),
 );
 
-/** Reads bytes as they were read when they were stored, with no serde at hand. */
+/** The format that a stored description names. It reads stored bytes without the serde that first read them. */
 export function storedFormat(description: string): ByteFormat {
   let format = formats.get(description);
   if (format === undefined) formats.set(description, (format = newFormat(description)));

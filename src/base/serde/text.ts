@@ -8,7 +8,10 @@ const SHORT = 32;
 
 type AsciiReader = (buffer: Buffer, start: number) => string | undefined;
 
-/** One call of `fromCharCode` with a fixed number of arguments gives a flat string, and is the fastest way to one. */
+/**
+ * Generates a reader for ASCII text of exactly `length` bytes, which gives `undefined` for other bytes. One call of
+ * `fromCharCode` with a fixed number of arguments is the fastest way to get a flat string.
+ */
 function asciiReader(length: number): AsciiReader {
   if (length === 0) return () => '';
   const codes = Array.from({ length }, (_, index) => `c${index}`);
@@ -19,7 +22,7 @@ function asciiReader(length: number): AsciiReader {
 
 const ASCII_READERS = Array.from({ length: SHORT + 1 }, (_, length) => asciiReader(length));
 
-/** Invalid UTF-8 is an error. */
+/** Decodes a range as UTF-8, and throws if it is not valid. */
 export function readUtf8(buffer: Buffer, start: number, end: number): string {
   const ascii = end - start <= SHORT ? ASCII_READERS[end - start](buffer, start) : undefined;
   return ascii ?? readAnyUtf8(buffer, start, end);
@@ -33,7 +36,9 @@ function readAnyUtf8(buffer: Buffer, start: number, end: number): string {
   return text;
 }
 
-/** Writes a one-byte prefix and then `text`, if that is all ASCII. If not, it writes nothing and says so. */
+/**
+ * Writes a one-byte prefix and then `text`, if the text is all ASCII. Otherwise it writes nothing and returns false.
+ */
 export function tryWriteAscii(prefix: number, text: string, out: ByteWriter): boolean {
   const count = text.length;
   out.reserve(count + 1);

@@ -1,7 +1,7 @@
-/** Word that an input is caught up counts for this long. After it, the input may just be unreachable. */
+/** How long, in ms, a confirmation that an input is caught up stays valid. Later, the input may just be unreachable. */
 export const FRESH_FOR = 3000;
 
-/** Decides idleness: caught up, and silent for the time-out. */
+/** Decides whether an input is idle, which means that it is caught up and has been silent for the time-out. */
 export class IdlenessTimer {
   private since: number;
 
@@ -12,11 +12,12 @@ export class IdlenessTimer {
     this.since = now;
   }
 
+  /** Restarts the time-out, because a record has broken the silence. */
   broken(now: number): void {
     this.since = now;
   }
 
-  /** `caughtUpAt` is when the latest question was asked that found nothing more to read. */
+  /** `caughtUpAt` is the time at which the latest request that found nothing more to read was sent. */
   isIdle(caughtUpAt: number, now: number): boolean {
     return caughtUpAt >= this.since + this.timeout && caughtUpAt >= now - FRESH_FOR;
   }

@@ -1,12 +1,15 @@
-/** Marks a stream that a global or count window feeds. Such a window has no end, so its rows have the time `Infinity`. */
+/**
+ * Marks a stream that comes from a global or count window. Such a window has no end, so its rows have the timestamp
+ * `Infinity`.
+ */
 export interface Timeless {
   /** The window's name. */
   readonly window: string;
-  /** Whether every row is known to have that time. If not, only a row itself can tell. */
+  /** True if every row is known to have that timestamp. If false, each row has to be checked at run time. */
   readonly certain: boolean;
 }
 
-/** The end of a sentence that says what needs event time. */
+/** The end of an error message for a step that needs event time but reads such a stream: the cause and the fix. */
 export function timelessAdvice({ window }: Timeless): string {
   return (
     `the rows of '${window}', a global or count window, have no event time: their timestamp is Infinity. ` +

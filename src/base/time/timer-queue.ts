@@ -1,6 +1,6 @@
 /** An entry of a `TimerQueue`. Timers with the same time fire by `order`, so that a restart changes nothing. */
 export class Timer<Owner> {
-  /** Its number in the queue, or -1. */
+  /** The timer's index in its queue's `timers`, or -1 while it is in no queue. */
   slot = -1;
 
   constructor(
@@ -14,20 +14,24 @@ const CHILDREN = 4;
 const SMALLEST = 16;
 
 /**
- * A heap whose entries know their place, so that deleting one costs no search. A large heap's cost is in its cache
- * misses, so it is made of numbers alone, and each node has four children that lie side by side.
+ * A min-heap of timers. Each timer has a slot (its index in `timers`) and a place (its position in the heap), and the
+ * two are mapped both ways, so that deleting a timer needs no search.
+ *
+ * A large heap's cost is in its cache misses, so the heap holds only numbers, and each node has four children that lie
+ * side by side.
  */
 export class TimerQueue<Owner> {
   size = 0;
-  /** By slot. */
+  /** The timer in each slot. */
   private timers: (Timer<Owner> | undefined)[] = [];
+  /** The place of each slot's timer. */
   private places = new Int32Array(SMALLEST);
-  /** By place. Beyond `size` are the slots that are free. */
+  /** The slot of the timer at each place. The entries from `size` on list the free slots. */
   private slots = new Int32Array(SMALLEST);
-  /** By place: a time and an order. */
+  /** Two numbers for each place: the timer's time and its order. */
   private keys = new Float64Array(SMALLEST * 2);
 
-  /** `undefined` when empty: a timer may itself be at infinity. */
+  /** The earliest timer's time. An empty queue gives `undefined`, since a timer may itself be at infinity. */
   get nextTime(): number | undefined {
     return this.size > 0 ? this.keys[0] : undefined;
   }
@@ -69,7 +73,7 @@ export class TimerQueue<Owner> {
     return first;
   }
 
-  /** Gives each timer its place as its slot, so that none is free. */
+  /** Reallocates the arrays, and renumbers each timer's slot to equal its place, so that the slots have no gaps. */
   private resize(capacity: number): void {
     const timers = Array.from(this.slots.subarray(0, this.size), (slot) => this.timers[slot]!);
     const keys = new Float64Array(capacity * 2);
@@ -103,7 +107,7 @@ export class TimerQueue<Owner> {
     this.places[(this.slots[hole] = slot)] = hole;
   }
 
-  /** Returns the new hole. */
+  /** Moves the entry at the place `from` into the hole, and returns `from`, which is the new hole. */
   private fill(hole: number, from: number): number {
     const { slots, keys } = this;
     keys[hole * 2] = keys[from * 2];

@@ -21,6 +21,7 @@ export interface CurrentTimers {
   delete(time: number): void;
 }
 
+/** Makes the `TimerService` that a user's function gets. It checks each time before passing it on. */
 export function timerService(event: CurrentTimers, processing: CurrentTimers): TimerService {
   const what = "The timer's time";
   return {

@@ -1,16 +1,21 @@
-/** A record this far ahead of all before it has leapt, and one this far behind it has been left behind. */
+/**
+ * A record more than this many ms ahead of all earlier ones is a leap. One this far behind a leap can be left behind.
+ */
 const FAR = 60_000;
-/** A leap is forgotten once the records that keep up with it are this many more than those that do not. */
+/** A leap is forgotten once its `keptUp` exceeds its `leftBehind` by this many records. */
 const FORGOTTEN_AFTER = 10;
 
-/** A record whose timestamp was far ahead of all before it, and what came after it. */
+/** A record whose timestamp was far ahead of all earlier ones, with counts of the records that followed it. */
 export interface Leap {
   readonly offset: number;
   readonly timestamp: number;
+  /** How many later records were both late and far behind the leap. Many suggest that its timestamp is wrong. */
   leftBehind: number;
+  /** How many later records were not left behind. */
   keptUp: number;
 }
 
+/** The state of a `TimestampJumpDetector`, from which it can be restored. */
 export interface TimestampsSeen {
   readonly highest: number;
   readonly leap?: Readonly<Leap>;
@@ -31,7 +36,7 @@ export class TimestampJumpDetector {
     return leap === undefined ? { highest } : { highest, leap: { ...leap } };
   }
 
-  /** `watermark` is the partition's, from before this record. */
+  /** Takes account of one record. `watermark` is the partition's watermark from before that record. */
   note(timestamp: number, offset: number, watermark: number): void {
     const { leap } = this;
     if (timestamp - this.highest > FAR) this.leap = { offset, timestamp, leftBehind: 0, keptUp: 0 };

@@ -6,7 +6,7 @@ import { synchronous } from '../basics/user-function';
 /** Epoch milliseconds, in any of the usual forms. */
 export type Timestamp = number | bigint | Date;
 
-/** Gives whole milliseconds. `what` names the value, for the error. */
+/** Converts a user's `Timestamp` to whole milliseconds. `what` names the value in the error message. */
 export function toTimestamp(time: unknown, what: string): number {
   if (Number.isSafeInteger(time)) return time as number;
   let millis = NaN;

@@ -5,7 +5,7 @@ export interface WatermarkInput {
 
 /** Where watermarks enter a task: an input partition, or an assigner in mid-stream. */
 export interface WatermarkSource extends WatermarkInput {
-  /** Raised from outside while it is idle. It never goes back. */
+  /** The source's watermark, which never goes back. While the source is idle, its task may raise it. */
   outputWatermark: number;
   readonly idle: boolean;
   /** Whether it lets time run on with the wall clock when its whole stage is idle. */

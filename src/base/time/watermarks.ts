@@ -24,6 +24,7 @@ export type GeneratorSettings =
   | { readonly kind: 'bounded'; readonly bound: number }
   | { readonly kind: 'custom'; readonly create: () => WatermarkGenerator<unknown>; readonly interval: number };
 
+/** The plain data behind a `WatermarkStrategy`. All durations are in ms. */
 export interface WatermarkSettings {
   readonly generator: GeneratorSettings;
   readonly assigner?: (value: unknown, recordTimestamp: number) => unknown;

@@ -22,6 +22,7 @@ for (const { key, value } of db.getRange()) {
 process.exit(sum === stated ? 0 : 1);
 `;
 
+/** What is noted when a database is closed, to show later that neither the file nor the machine's boot has changed. */
 interface Closing {
   readonly size: number;
   readonly changedAt: number;
@@ -33,7 +34,7 @@ function closingOf(path: string): Closing {
   return { size, changedAt: ctimeMs, bootedAt: Date.now() - uptime() * 1000 };
 }
 
-/** Notes that a database was closed whole, so that the next start need not read it all. */
+/** Notes that a database was closed cleanly, so that the next start need not scan it. */
 export function noteClosed(path: string): void {
   writeFileSync(`${path}-closed`, JSON.stringify(closingOf(path)));
 }
@@ -54,7 +55,9 @@ function isAsClosed(path: string): boolean {
   }
 }
 
-/** Whether the database at `path`, if there is one, may be opened and believed. */
+/**
+ * Whether the database at `path`, if there is one, is undamaged. It is scanned unless it is as `noteClosed` left it.
+ */
 export async function isSound(path: string, signal: AbortSignal): Promise<boolean> {
   if (isAsClosed(path) || !existsSync(path)) return true;
   rmSync(`${path}-lock`, { force: true, recursive: true });

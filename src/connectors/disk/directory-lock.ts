@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { TidemarkError } from '../../base/basics/errors';
 import { type Database, openDatabase } from './lmdb';
 
+/** The real paths of the directories that this thread has locked. */
 const heldHere = new Set<string>();
 
 function readersOf(db: Database): number[] {
@@ -20,8 +21,9 @@ export async function lockDirectory(directory: string): Promise<() => Promise<vo
       `State directory '${directory}' is in use by another worker of this job, ${holder}. Give each worker a directory of its own.`,
     );
   if (heldHere.has(real)) throw inUse('in this process');
-  // An old database is made anew, since it may be damaged. The slots are in its lock file, which stays. A newer one may
-  // be another thread's: lmdb-js knows it by its inode, and would otherwise clear that thread's slot.
+  // A database from before this process started is made anew, since it may be damaged. The reader slots are in its lock
+  // file, which stays. A newer database is kept, since it may be another thread's: lmdb-js knows it by its inode, and
+  // would otherwise clear that thread's slot.
   const path = join(real, 'owner.mdb');
   const writtenAt = statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
   if (writtenAt < Date.now() - process.uptime() * 1000) rmSync(path, { force: true });

@@ -33,11 +33,11 @@ interface Totals extends TableTotals {
   readonly dueCounts: number[];
 }
 
-/** Written in the same transaction as the entries. A table's number is its place in `tables`. */
+/** The copy's metadata, written in the same transaction as the entries. A table's number is its index in `tables`. */
 interface Meta {
   readonly version: number;
   stamp: CopyStamp | undefined;
-  /** Of the checksums that all other values end with, so that a lost or stale page shows. */
+  /** The sum of the checksums that all other values end with, so that a lost or stale page shows. */
   sum: number;
   readonly tables: Totals[];
   /** By changelog key: the piece count of each split entry, negative while a piece of it has not been seen. */
@@ -95,7 +95,7 @@ export class DiskCopy {
     return Array.from(this.db.getRange(range), ({ key, value }) => ({ ...duePlaceOf(key), id: opened(key, value) }));
   }
 
-  /** All or nothing. After a throw the copy must be dropped. */
+  /** Applies changelog records in one transaction. If it throws, this object is out of step and must be dropped. */
   apply(records: readonly ChangelogRecord[], stamp: CopyStamp): void {
     this.db.transactionSync(() => {
       for (const record of records) this.applyRecord(record);
@@ -121,7 +121,10 @@ export class DiskCopy {
     this.account(number, key, idEnd, before && toEntry(owner, table, before).value, value);
   }
 
-  /** Pieces wait under keys of their own until the record that counts them comes. */
+  /**
+   * An entry's whole value, or `undefined` if a piece is missing. The pieces of a split entry wait under keys of their
+   * own until the record that counts them comes, and are then joined and removed.
+   */
   private whole(changelogKey: Buffer, content: Buffer): Buffer | undefined {
     const reader = new ByteReader(content);
     const count = reader.varuint();
@@ -135,6 +138,7 @@ export class DiskCopy {
     return isWhole ? Buffer.concat(pieces) : undefined;
   }
 
+  /** Updates a table's totals and the index of due times for an entry that changes from `before` to `now`. */
   private account(
     number: number,
     key: Buffer,
@@ -199,13 +203,13 @@ export class DiskCopy {
   }
 }
 
-/** Every value ends with a checksum of its key and itself. */
+/** Verifies and removes the checksum that ends every stored value, which covers the key and the value. */
 function opened(key: Buffer, stored: Buffer): Buffer {
   if (!isSealed(stored, 0, stored.length, checksum(key))) throw new CorruptDataError('an entry fails its checksum');
   return stored.subarray(0, -CHECKSUM_BYTES);
 }
 
-/** An entry's value has its row key first, since the LMDB key may only have that one's hash. */
+/** Decodes a stored entry. Its row key is stored before its value, since the LMDB key may hold only a hash of it. */
 function toEntry(owner: number, table: string, stored: Buffer): ChangelogEntry {
   const reader = new ByteReader(stored);
   return { owner, table, key: reader.sizedBytes(), value: stored.subarray(reader.position) };

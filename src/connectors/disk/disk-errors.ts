@@ -3,7 +3,7 @@ import { TidemarkError, messageOf } from '../../base/basics/errors';
 
 const NEARLY_NOTHING = 1 << 20;
 
-/** LMDB reports a short write as a plain I/O error, so the disk itself is asked. */
+/** Whether the disk is full. LMDB's error cannot tell, since it reports a short write as a plain I/O error. */
 function isFull(directory: string): boolean {
   try {
     const { bavail, bsize } = statfsSync(directory);
@@ -13,7 +13,7 @@ function isFull(directory: string): boolean {
   }
 }
 
-/** What the system or LMDB threw, with the place and the way out. */
+/** Wraps what the system or LMDB threw in an error that names the directory and the fix. */
 export function diskError(directory: string, cause: unknown): TidemarkError {
   const advice = isFull(directory)
     ? 'The disk is full. Free some space, or give diskState another directory'

@@ -5,7 +5,8 @@ import { readKeyId } from '../../base/serde/keys/keys';
 import type { DuePlace } from '../../engine/state/cold/cold-store';
 import { holdsRows } from '../../engine/state/tables/state-row';
 
-// The first byte of an LMDB key says what it holds.
+// The layout of LMDB keys. The first byte says what a key holds: the metadata, a table's entry, an entry of the index
+// of due times, or a piece of a large entry that the changelog has split.
 export const META_KEY = Buffer.from('m');
 const ENTRY = 0x65;
 const DUE = 0x64;
@@ -30,7 +31,7 @@ function addPart(bytes: Buffer, start: number, end: number): void {
   else out.bytes(bytes, start, end);
 }
 
-/** Where a row key's id ends. A custom table's key is all one part. */
+/** The length of the key id at the start of a row's key. A custom table's key counts as an id in full. */
 export function idLength(tableName: string, key: Buffer): number {
   if (!holdsRows(tableName)) return key.length;
   const reader = new ByteReader(key);
@@ -43,7 +44,7 @@ export function tablePrefix(table: number): Buffer {
   return out.toBuffer();
 }
 
-/** With the id alone, this is the prefix of all that id's rows. */
+/** The LMDB key of a table's entry. If `key` is only a key id, the result is the prefix of all that id's rows. */
 export function entryKey(table: number, key: Buffer, idEnd: number): Buffer {
   begin(ENTRY, table);
   addPart(key, 0, idEnd);
@@ -63,7 +64,7 @@ export function duePrefix(table: number, kind: number): Buffer {
   return out.toBuffer();
 }
 
-/** These sort by time, and then by order. */
+/** The LMDB key of a row in the index of due times. Such keys sort by time, and then by order. */
 export function dueKey(table: number, kind: number, { time, order }: DuePlace): Buffer {
   begin(DUE, table);
   out.byte(kind);

@@ -11,7 +11,7 @@ import { DiskTaskStore } from './disk-task-store';
 
 /** The options of `diskState`. */
 export interface DiskStateOptions {
-  /** On a local disk. Jobs can share it, but each worker of one job needs its own. */
+  /** A directory on a local disk. Jobs can share it, but each worker of one job needs its own. */
   readonly directory: string;
   /** About how much state all the worker's tasks keep in memory together. 64 MiB by default. */
   readonly cacheBytes?: number;

@@ -17,7 +17,7 @@ import { diskError } from './disk-errors';
 import { type Database, openDatabase } from './lmdb';
 import { UnlinkedFile } from './scratch-file';
 
-/** One task's folder, from the task's start until it is dropped. */
+/** One task's state on disk: a folder with the changelog's copy in LMDB. It is open until the task is dropped. */
 export class DiskTaskStore implements TaskStore, ColdStore {
   readonly commits = { taken: 0, stored: 0 };
   private readonly path: string;
@@ -131,7 +131,9 @@ export class DiskTaskStore implements TaskStore, ColdStore {
     }
   }
 
-  /** The next start then checks the whole copy, and makes it again if it is damaged. */
+  /**
+   * Makes the error for a failed disk operation. The next start will scan the copy, and rebuild it if it is damaged.
+   */
   private failure(cause: unknown): Error {
     this.hasFailed = true;
     return diskError(this.folder, cause);

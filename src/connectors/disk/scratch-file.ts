@@ -1,11 +1,11 @@
 import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
 import type { ScratchFile } from '../../engine/state/cold/cold-store';
 
-/** A file with no name, so that not even a crash can leave it behind. */
+/** A scratch file that is unlinked as soon as it is opened, so that not even a crash can leave it behind. */
 export class UnlinkedFile implements ScratchFile {
   private readonly descriptor: number;
 
-  /** It is in `open` until it is discarded. */
+  /** Writes `bytes` to a new file, which stays in the set `open` until it is discarded. */
   constructor(
     path: string,
     bytes: Buffer,

@@ -4,28 +4,28 @@ import { messageOf, UnavailableError } from '../../base/basics/errors';
 import { type Address, parseAddresses } from './network/address';
 import type { Connection } from './network/connection';
 import { TransientFault } from './network/faults';
-import { type Lane, type Network, Patience } from './network/network';
+import { type ConnectionLane, type Network, RetryTimeout } from './network/network';
 import { type ClusterMetadata, metadataRequest } from './protocol/topic-requests';
 
-const LOOKUPS: Lane = { width: 2 };
+const LOOKUPS: ConnectionLane = { maxConnections: 2 };
 const DISCOVERY_PAUSE = 250;
 
-/** Which brokers there are, and whom to ask what any of them can answer. */
+/** Tracks the cluster's brokers, and picks one for requests that any broker can answer, such as for metadata. */
 export class Brokers {
   private known = new Map<number, Address>();
-  private turn = 0;
+  private rotation = 0;
 
   constructor(
     private readonly network: Network,
     private readonly seedSource: KafkaConfig['brokers'],
   ) {}
 
-  /** The first contact. All addresses are tried at once, so that dead ones cost no time. */
+  /** Makes the first contact with the cluster. All addresses are tried at once, so that dead ones cost no time. */
   async discover(): Promise<void> {
     const seeds = await this.seeds().catch((error: unknown) => {
       throw error instanceof TransientFault ? new UnavailableError(`Cannot reach Kafka (${error.message}).`) : error;
     });
-    for (const deadline = performance.now() + Patience.brief; ; await pause(systemClock, DISCOVERY_PAUSE)) {
+    for (const deadline = performance.now() + RetryTimeout.brief; ; await pause(systemClock, DISCOVERY_PAUSE)) {
       const faults = await this.firstAnswer(seeds);
       if (faults.length === 0) return;
       if (performance.now() < deadline) continue;
@@ -36,20 +36,23 @@ export class Brokers {
     }
   }
 
-  /** Takes turns, so that one broker's stale view cannot last, and avoids those that have just failed. */
+  /**
+   * A connection to some broker. It rotates among them, so that one broker's stale view cannot last, and avoids those
+   * that have just failed.
+   */
   async any(): Promise<Connection> {
     const healthy = (address: Address): boolean => !this.network.failedLately(address);
     let candidates = [...this.known.values()];
     if (!candidates.some(healthy)) candidates.push(...(await this.seeds()));
     if (candidates.some(healthy)) candidates = candidates.filter(healthy);
-    return this.network.connection(candidates[this.turn++ % candidates.length], LOOKUPS);
+    return this.network.connection(candidates[this.rotation++ % candidates.length], LOOKUPS);
   }
 
   async metadata(topics: readonly string[]): Promise<ClusterMetadata> {
     return this.askForMetadata(await this.any(), topics);
   }
 
-  /** The views of all brokers that answer: at least one. */
+  /** The metadata from every broker that answers. The list has at least one entry. */
   async metadataFromAll(topics: readonly string[]): Promise<ClusterMetadata[]> {
     const outcomes = await Promise.allSettled(
       [...this.known.values()].map(async (address) =>
@@ -62,13 +65,15 @@ export class Brokers {
 
   private async askForMetadata(connection: Connection, topics: readonly string[]): Promise<ClusterMetadata> {
     const metadata = await connection.send(metadataRequest(topics));
-    // One that is starting knows no brokers and no topics yet, and must not be believed.
+    // A broker that is starting knows no brokers and no topics yet, and must not be believed.
     if (metadata.brokers.size === 0) throw new TransientFault('the broker is still starting');
     this.known = metadata.brokers;
     return metadata;
   }
 
-  /** Resolves with nothing at the first answer, or with every address's fault. A final error rejects at once. */
+  /**
+   * Resolves with an empty list once any seed answers, or else with every seed's fault. A final error rejects at once.
+   */
   private firstAnswer(seeds: readonly Address[]): Promise<string[]> {
     return new Promise((resolve, reject) => {
       const faults: string[] = [];

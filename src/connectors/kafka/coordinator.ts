@@ -1,8 +1,8 @@
 import type { ClusterAccess } from './cluster-access';
 import type { Address } from './network/address';
 import type { Connection } from './network/connection';
-import { BusyFault, Refusal, TransientFault } from './network/faults';
-import type { Lane } from './network/network';
+import { BusyFault, BrokerCodeError, TransientFault } from './network/faults';
+import type { ConnectionLane } from './network/network';
 
 export const CoordinatorKind = { group: 0, transaction: 1 } as const;
 
@@ -12,12 +12,15 @@ export class Coordinator {
 
   constructor(
     private readonly cluster: ClusterAccess,
-    private readonly lane: Lane,
+    private readonly lane: ConnectionLane,
     private readonly kind: number,
     private readonly id: string,
   ) {}
 
-  /** One attempt. `explain` turns an error code into an error. After a fault, the next attempt looks it up again. */
+  /**
+   * Makes one attempt at a request. `explain` turns an error code into an error. After a transient fault, the next
+   * attempt looks the coordinator up again.
+   */
   async ask<Result>(
     action: (connection: Connection) => Promise<Result>,
     explain: (code: number) => Error,
@@ -26,7 +29,7 @@ export class Coordinator {
       const address = (this.address ??= await this.find());
       return await action(this.cluster.network.connection(address, this.lane));
     } catch (thrown) {
-      const error = thrown instanceof Refusal ? explain(thrown.code) : thrown;
+      const error = thrown instanceof BrokerCodeError ? explain(thrown.code) : thrown;
       if (error instanceof TransientFault && !(error instanceof BusyFault)) this.address = undefined;
       throw error;
     }

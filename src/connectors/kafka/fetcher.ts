@@ -7,113 +7,125 @@ import type { Leaders } from './leaders';
 import type { Address } from './network/address';
 import type { Round } from './network/batcher';
 import { TransientFault } from './network/faults';
-import { type Lane, type Network, Patience } from './network/network';
+import { type ConnectionLane, type Network, RetryTimeout } from './network/network';
 import type { Offsets } from './offsets';
 import { Code, errorFor } from './protocol/error-codes';
 import { type FetchAnswer, fetchRequest } from './protocol/partition-requests';
 import { partitionKey } from './protocol/wire';
 
-const HUNGRY: Lane = { width: 1 };
-const POLLING: Lane = { width: 1 };
+const IMMEDIATE: ConnectionLane = { maxConnections: 1 };
+const POLLING: ConnectionLane = { maxConnections: 1 };
 const POLL_MS = 100;
-/** While data flows, polls are this short, so that a busy partition's next one does not queue behind quiet ones. */
-const BRISK_POLL_MS = 10;
-const SLEEPY_AFTER_MS = 2000;
+/** While data flows, polls are this short, so that a busy partition's next fetch does not wait behind quiet ones. */
+const SHORT_POLL_MS = 10;
+const LONG_POLL_AFTER_MS = 2000;
 
-/** After a silence polls are longer, which spares a quiet worker's CPU. Data still ends one at once. */
+/** How long the broker may hold a fetch. It grows with the silence to save CPU, and new data still ends it at once. */
 function pollLength(silence: number, partitions: number): number {
-  if (silence < 2 * POLL_MS) return BRISK_POLL_MS;
-  return silence < SLEEPY_AFTER_MS ? POLL_MS : Math.min(Math.max(400, 8 * partitions), 1000);
+  if (silence < 2 * POLL_MS) return SHORT_POLL_MS;
+  return silence < LONG_POLL_AFTER_MS ? POLL_MS : Math.min(Math.max(400, 8 * partitions), 1000);
 }
 
-interface Wanted extends PartitionOffset {
-  /** How often it was crowded out of a response. The highest goes first in the next request. */
+/** A request to read one partition from an offset. */
+interface PartitionFetch extends PartitionOffset {
+  /**
+   * How often other partitions' data crowded this one out of a response. The highest goes first in the next request.
+   */
   readonly priority: number;
 }
 
-interface Portion extends FetchAnswer {
+/** One partition's part of a fetch response. */
+interface PartitionResponse extends FetchAnswer {
   /** Whether no data came before it in the response. Only then does a broker send a batch of any size whole. */
   readonly first: boolean;
 }
 
-/** Reads partitions, with one request at a time to each broker for hungry readers and one for those that wait. */
+/**
+ * Reads partitions, merging concurrent fetches into one request for each broker. Fetches that may wait for data go in a
+ * separate request from those that may not, so that a long poll never delays a reader with a backlog.
+ */
 export class Fetcher {
-  private readonly hungry: LeaderQueues<Wanted, Portion>;
-  private readonly polling: LeaderQueues<Wanted, Portion>;
+  private readonly immediate: LeaderQueues<PartitionFetch, PartitionResponse>;
+  private readonly polling: LeaderQueues<PartitionFetch, PartitionResponse>;
 
   constructor(
     private readonly network: Network,
     leaders: Leaders,
     private readonly offsets: Offsets,
   ) {
-    this.hungry = new LeaderQueues(leaders, (leader) => this.rounds(leader, false));
+    this.immediate = new LeaderQueues(leaders, (leader) => this.rounds(leader, false));
     this.polling = new LeaderQueues(leaders, (leader) => this.rounds(leader, true));
   }
 
   async fetch({ topic, partition, offset }: PartitionOffset, wait: boolean): Promise<Fetched> {
     const what = `read ${showPartition({ topic, partition })}`;
-    const deadline = performance.now() + (wait ? POLL_MS - BRISK_POLL_MS : 0);
+    const deadline = performance.now() + (wait ? POLL_MS - SHORT_POLL_MS : 0);
     for (let priority = 0; ;) {
       const wanted = { topic, partition, offset, priority };
-      const queues = wait && priority === 0 ? this.polling : this.hungry;
-      const portion = await this.network.retrying(what, Patience.brief, () =>
+      const queues = wait && priority === 0 ? this.polling : this.immediate;
+      const response = await this.network.retrying(what, RetryTimeout.brief, () =>
         queues.ask(wanted, (answer) => this.check(answer, wanted, what)),
       );
-      const fetched = open(portion, wanted);
+      const fetched = open(response, wanted);
       if (fetched.nextOffset > offset) return fetched;
-      if (offset < portion.stable && !portion.first) priority++;
+      if (offset < response.stable && !response.first) priority++;
       else if (priority > 0 || performance.now() >= deadline) return fetched;
     }
   }
 
-  private rounds(leader: Address, wait: boolean): Round<Wanted, Portion | undefined> {
+  /** Makes the function that sends each merged fetch request to one leader. */
+  private rounds(leader: Address, wait: boolean): Round<PartitionFetch, PartitionResponse | undefined> {
     let lastData = performance.now() - 2 * POLL_MS;
     return async (all) => {
       const chosen = onePerPartition(all.toSorted((a, b) => b.priority - a.priority));
       const poll = pollLength(performance.now() - lastData, chosen.size);
       const request = fetchRequest([...chosen.values()], wait ? poll : 0);
-      const answers = await this.network.connection(leader, wait ? POLLING : HUNGRY).send(request);
+      const answers = await this.network.connection(leader, wait ? POLLING : IMMEDIATE).send(request);
 
-      const portions = new Map<string, Portion>();
+      const responses = new Map<string, PartitionResponse>();
       let first = true;
       for (const [key, answer] of answers) {
-        portions.set(key, { ...answer, bytes: detached(answer.bytes), first });
+        responses.set(key, { ...answer, bytes: detached(answer.bytes), first });
         first &&= answer.bytes.length === 0;
       }
       if (!first) lastData = performance.now();
       const served = all.filter((wanted) => chosen.get(partitionKey(wanted))?.offset === wanted.offset);
-      return answersFor(served, portions);
+      return answersFor(served, responses);
     };
   }
 
-  private async check(portion: Portion, { topic, partition, offset }: Wanted, what: string): Promise<Portion> {
-    if (portion.code === Code.OFFSET_OUT_OF_RANGE) {
+  private async check(
+    response: PartitionResponse,
+    { topic, partition, offset }: PartitionFetch,
+    what: string,
+  ): Promise<PartitionResponse> {
+    if (response.code === Code.OFFSET_OUT_OF_RANGE) {
       const bounds = await this.offsets.bounds({ topic, partition });
       if (offset < bounds.start || offset > bounds.end)
         throw new OffsetOutOfRangeError({ topic, partition, offset }, bounds);
-    } else if (portion.code !== Code.NONE) {
-      throw errorFor(portion.code, { what, operation: 'Read', topic });
-    } else if (offset <= portion.end) {
-      return portion;
+    } else if (response.code !== Code.NONE) {
+      throw errorFor(response.code, { what, operation: 'Read', topic });
+    } else if (offset <= response.end) {
+      return response;
     }
     throw new TransientFault(`the leader has not caught up with offset ${offset}`);
   }
 }
 
-/** A view of a small part would keep a whole response alive for as long as that partition's reader is paused. */
+/** Copies a small part of a response. A view would keep all of it in memory while that partition's reader is paused. */
 function detached(bytes: Buffer): Buffer {
   return bytes.length * 2 < bytes.buffer.byteLength ? Buffer.from(bytes) : bytes;
 }
 
-function open(portion: Portion, from: PartitionOffset): Fetched {
-  const { batches, nextOffset } = readBatches(portion.bytes, from, portion.aborted);
+function open(response: PartitionResponse, from: PartitionOffset): Fetched {
+  const { batches, nextOffset } = readBatches(response.bytes, from, response.aborted);
   if (nextOffset > from.offset) {
     // A broker notes the bounds before it reads, so the data can reach past them.
-    const stable = Math.max(portion.stable, nextOffset);
-    return { start: portion.start, stable, end: Math.max(portion.end, stable), batches, nextOffset };
+    const stable = Math.max(response.stable, nextOffset);
+    return { start: response.start, stable, end: Math.max(response.end, stable), batches, nextOffset };
   }
-  if (portion.first && portion.bytes.length > 0) {
+  if (response.first && response.bytes.length > 0) {
     throw new CorruptDataError(`Cannot read ${showPartition(from)} at offset ${from.offset}. The batch is cut short.`);
   }
-  return { start: portion.start, stable: portion.stable, end: portion.end, batches, nextOffset };
+  return { start: response.start, stable: response.stable, end: response.end, batches, nextOffset };
 }

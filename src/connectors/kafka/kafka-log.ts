@@ -19,15 +19,15 @@ export type { KafkaConfig };
 
 export interface KafkaLogOptions {
   readonly logger: Logger;
-  /** For what is written. Default: `'none'`. */
+  /** The codec for the batches that are written. Default: `'none'`. */
   readonly compression?: Compression;
-  /** In ms. Kafka aborts a transaction that stays open for longer. Default: one minute. */
+  /** Kafka aborts a transaction that stays open for longer than this many ms. Default: one minute. */
   readonly transactionTimeout?: number;
   /** Gives up the search for a first broker. */
   readonly signal?: AbortSignal;
 }
 
-/** Resolves once a broker has answered. Rejects with `UnavailableError` if none does. */
+/** Opens a `Log` on Kafka. It resolves once a broker has answered, and rejects with `UnavailableError` if none does. */
 export async function openKafkaLog(config: KafkaConfig, options: KafkaLogOptions): Promise<Log> {
   const { logger, compression = 'none' } = options;
   const transactionTimeout = positiveMillis(options.transactionTimeout ?? 60_000, 'transactionTimeout');

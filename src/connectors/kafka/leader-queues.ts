@@ -14,7 +14,7 @@ export class LeaderQueues<Item extends TopicPartition, Answer> {
     private readonly roundFor: (leader: Address) => Round<Item, Answer | undefined>,
   ) {}
 
-  /** One attempt. If it fails, or `interpret` throws, the next attempt looks for the leader again. */
+  /** Makes one attempt at a request. If it fails, or `interpret` throws, the next attempt looks the leader up again. */
   async ask<Result>(item: Item, interpret: (answer: Answer) => Result | Promise<Result>): Promise<Result> {
     const leader = await this.leaders.of(item);
     const name = showAddress(leader);
@@ -31,7 +31,7 @@ export class LeaderQueues<Item extends TopicPartition, Answer> {
   }
 }
 
-/** A request can name a partition only once. This keeps the first item of each. */
+/** Keeps the first item for each partition, since a request can name a partition only once. */
 export function onePerPartition<Item extends TopicPartition>(items: readonly Item[]): Map<string, Item> {
   const chosen = new Map<string, Item>();
   for (const item of items) {
@@ -41,6 +41,7 @@ export function onePerPartition<Item extends TopicPartition>(items: readonly Ite
   return chosen;
 }
 
+/** Pairs each item with the answer for its partition. */
 export function answersFor<Item extends TopicPartition, Answer>(
   items: readonly Item[],
   answers: ByPartition<Answer>,

@@ -8,7 +8,9 @@ import { Code, errorFor } from './protocol/error-codes';
 import type { ClusterMetadata } from './protocol/topic-requests';
 import { partitionKey } from './protocol/wire';
 
-/** Where each partition is led. Every topic is looked up on its own account, so one's trouble is no other's. */
+/**
+ * Finds and caches each partition's leader. Look-ups share requests, but one topic's error does not fail the others.
+ */
 export class Leaders {
   private readonly cached = new Map<string, Address>();
   private readonly fromOne = this.lookups(async (topics) => [await this.brokers.metadata(topics)]);
@@ -33,8 +35,8 @@ export class Leaders {
   }
 
   /**
-   * Asks afresh, and gives nothing for a topic that does not exist. One broker may lag behind a change, so a count
-   * below `expected` is believed only from all of them.
+   * Asks the cluster for a topic's partition count, which is `undefined` if the topic does not exist. One broker may
+   * lag behind a change, so a count below `expected` is checked with all of them.
    */
   async partitionCount(topic: string, expected = 1): Promise<number | undefined> {
     let count = await this.fromOne.submit(topic);

@@ -2,20 +2,20 @@ import type { PartitionBounds, PartitionOffset, TopicPartition } from '../../bas
 import { checkDeletionOffset, deletionRefused, showPartition } from '../../base/log/log-errors';
 import { answersFor, LeaderQueues, onePerPartition } from './leader-queues';
 import type { Leaders } from './leaders';
-import { type Lane, type Network, Patience } from './network/network';
+import { type ConnectionLane, type Network, RetryTimeout } from './network/network';
 import { Code, errorFor } from './protocol/error-codes';
 import {
   deleteRecordsRequest,
-  Edge,
+  OffsetSpec,
   Isolation,
   listOffsetsRequest,
   type OffsetAnswer,
 } from './protocol/partition-requests';
 import { partitionKey } from './protocol/wire';
 
-const BOUNDS: Lane = { width: 1 };
-/** A search by time reads the disk, and a deletion waits for every replica. */
-const SLOW_WORK: Lane = { width: 2 };
+const BOUNDS: ConnectionLane = { maxConnections: 1 };
+/** Slow requests get their own connections: a search by time reads the disk, and a deletion waits for every replica. */
+const SLOW_WORK: ConnectionLane = { maxConnections: 2 };
 
 interface TimeQuery extends TopicPartition {
   readonly time: number;
@@ -36,9 +36,9 @@ export class Offsets {
       const connection = network.connection(leader, BOUNDS);
       // All three only grow, so asking in this order keeps start ≤ stable ≤ end.
       const lists = await Promise.all([
-        connection.send(listOffsetsRequest(distinct, Edge.earliest, Isolation.uncommitted)),
-        connection.send(listOffsetsRequest(distinct, Edge.latest, Isolation.committed)),
-        connection.send(listOffsetsRequest(distinct, Edge.latest, Isolation.uncommitted)),
+        connection.send(listOffsetsRequest(distinct, OffsetSpec.earliest, Isolation.uncommitted)),
+        connection.send(listOffsetsRequest(distinct, OffsetSpec.latest, Isolation.committed)),
+        connection.send(listOffsetsRequest(distinct, OffsetSpec.latest, Isolation.uncommitted)),
       ]);
       return new Map(
         places.map((place) => {
@@ -61,7 +61,7 @@ export class Offsets {
 
   bounds(place: TopicPartition): Promise<PartitionBounds> {
     const what = `find the offsets of ${showPartition(place)}`;
-    return this.network.retrying(what, Patience.brief, () =>
+    return this.network.retrying(what, RetryTimeout.brief, () =>
       this.boundsQueues.ask(place, (answers) => {
         const [start, stable, end] = answers.map((answer) => offsetIn(answer, what, place));
         return { start, stable, end };
@@ -70,12 +70,12 @@ export class Offsets {
   }
 
   async atTime(place: TopicPartition, time: number): Promise<number> {
-    // The end comes first: one read after the search could be past a record that came in between.
+    // Read the end first. If it were read after the search, it could be past a record that came in between.
     const { stable } = await this.bounds(place);
     const what = `search ${showPartition(place)} by time`;
     // Negative times have other meanings in this request.
     const query = { ...place, time: Math.min(Math.max(Math.ceil(time), 0), Number.MAX_SAFE_INTEGER) };
-    const offset = await this.network.retrying(what, Patience.brief, () =>
+    const offset = await this.network.retrying(what, RetryTimeout.brief, () =>
       this.timeQueues.ask(query, (answer) => offsetIn(answer, what, place)),
     );
     return offset < 0 ? stable : offset;
@@ -84,7 +84,7 @@ export class Offsets {
   async deleteBefore(before: PartitionOffset): Promise<void> {
     checkDeletionOffset(before);
     const what = `delete records of ${showPartition(before)}`;
-    await this.network.retrying(what, Patience.brief, () =>
+    await this.network.retrying(what, RetryTimeout.brief, () =>
       this.deletionQueues.ask(before, async ({ code }) => {
         if (code === Code.NONE) return;
         if (code === Code.POLICY_VIOLATION)

@@ -4,14 +4,15 @@ import { MissingTopicError, type TopicDescription, type TopicSpec } from '../../
 import type { Brokers } from './brokers';
 import type { Leaders } from './leaders';
 import { TransientFault } from './network/faults';
-import { type Lane, type Network, Patience } from './network/network';
+import { type ConnectionLane, type Network, RetryTimeout } from './network/network';
 import type { Offsets } from './offsets';
 import { Code, errorFor } from './protocol/error-codes';
 import { createTopicsRequest, deleteTopicsRequest, describeConfigsRequest } from './protocol/topic-requests';
 import type { Request } from './protocol/wire';
 
-const CONTROLLER: Lane = { width: 1 };
+const CONTROLLER: ConnectionLane = { maxConnections: 1 };
 
+/** Describes, creates and deletes topics. */
 export class TopicAdmin {
   constructor(
     private readonly network: Network,
@@ -21,7 +22,7 @@ export class TopicAdmin {
   ) {}
 
   describe(names: readonly string[]): Promise<Map<string, TopicDescription>> {
-    return this.network.retrying('describe topics', Patience.brief, async () => {
+    return this.network.retrying('describe topics', RetryTimeout.brief, async () => {
       const counts = await this.partitionCounts(names);
       if (counts.size === 0) return new Map<string, TopicDescription>();
       const answers = await (await this.brokers.any()).send(describeConfigsRequest([...counts.keys()]));
@@ -41,7 +42,7 @@ export class TopicAdmin {
   async create(specs: readonly TopicSpec[]): Promise<void> {
     specs.forEach(checkSpec);
     const distinct = specs.filter(({ name }, index) => specs.findIndex((other) => other.name === name) === index);
-    await this.network.retrying('create topics', Patience.long, async () => {
+    await this.network.retrying('create topics', RetryTimeout.long, async () => {
       // Asking only for the missing ones lets a user who may not create topics use those made for it.
       const existing = await this.partitionCounts(distinct.map(({ name }) => name));
       const missing = distinct.filter(({ name }) => !existing.has(name));
@@ -55,7 +56,7 @@ export class TopicAdmin {
   }
 
   async delete(names: readonly string[]): Promise<void> {
-    await this.network.retrying('delete topics', Patience.long, async () => {
+    await this.network.retrying('delete topics', RetryTimeout.long, async () => {
       const existing = [...(await this.partitionCounts(names)).keys()];
       if (existing.length === 0) return;
       for (const { name, code } of await this.askController(deleteTopicsRequest(existing))) {
@@ -63,21 +64,23 @@ export class TopicAdmin {
         throw errorFor(code, { what: `delete topic '${name}'`, operation: 'Delete', topic: name });
       }
     });
-    await this.network.retrying('see topics deleted', Patience.long, async () => {
+    await this.network.retrying('see topics deleted', RetryTimeout.long, async () => {
       const [remaining] = (await this.partitionCounts(names)).keys();
       if (remaining !== undefined) throw new TransientFault(`a broker still lists topic '${remaining}'`);
     });
   }
 
-  /** Of those that exist. */
+  /** The partition counts of those topics that exist. */
   private async partitionCounts(names: readonly string[]): Promise<Map<string, number>> {
     const counts = await Promise.all(names.map((name) => this.leaders.partitionCount(name)));
     return new Map(counts.flatMap((count, index) => (count === undefined ? [] : [[names[index], count]])));
   }
 
-  /** Brokers hear of a new topic a moment after the controller has made it. */
+  /**
+   * Waits until all of a new topic's partitions answer. Brokers hear of it a moment after the controller has made it.
+   */
   private untilUsable(topic: string): Promise<void> {
-    return this.network.retrying(`use the new topic '${topic}'`, Patience.long, async () => {
+    return this.network.retrying(`use the new topic '${topic}'`, RetryTimeout.long, async () => {
       try {
         const length = await this.leaders.partitionCount(topic);
         if (length === undefined) throw new MissingTopicError(topic);

@@ -6,20 +6,22 @@ import { checkCount } from '../../base/basics/user-function';
 const DEFAULT_TIMEOUT = 10_000;
 
 /** Replies of a server that cannot serve now, but may later. */
-const PASSING = /^(LOADING|OOM|READONLY|BUSY|MASTERDOWN|MISCONF|NOREPLICAS|TRYAGAIN|ERR max number of clients)\b/;
+const TRANSIENT = /^(LOADING|OOM|READONLY|BUSY|MASTERDOWN|MISCONF|NOREPLICAS|TRYAGAIN|ERR max number of clients)\b/;
 /** Before version 7, Redis wraps what a script's command replied. */
-const PASSING_IN_SCRIPT = /^ERR Error running script.*-(OOM|READONLY|MISCONF|NOREPLICAS)\b/;
+const TRANSIENT_IN_SCRIPT = /^ERR Error running script.*-(OOM|READONLY|MISCONF|NOREPLICAS)\b/;
 const BAD_CREDENTIALS = /^(WRONGPASS|NOAUTH|ERR invalid password|ERR AUTH)\b/;
 const BAD_CERTIFICATE = /CERT|^UNABLE_TO_VERIFY/;
 
-/** A client lives for one connection and repeats nothing: whoever calls decides what is tried again. */
+/**
+ * The ioredis options that users cannot set. A client serves one connection and retries nothing: its caller decides.
+ */
 const FIXED = {
   lazyConnect: true,
   enableOfflineQueue: false,
   autoResendUnfulfilledCommands: false,
   retryStrategy: null,
   reconnectOnError: null,
-  // It would wait, without a bound, for a server that is loading.
+  // The ready check would wait without a bound for a server that is loading.
   enableReadyCheck: false,
   disconnectTimeout: 0,
 } satisfies RedisOptions;
@@ -52,7 +54,7 @@ export class RedisConnection {
   private current: { readonly client: Redis; readonly ready: Promise<void> } | undefined;
   private closed = false;
 
-  /** Only checks the options. `user` names the caller in messages, as in `toRedis 'totals'`. */
+  /** Checks the options, and does not connect yet. `user` names the caller in messages, as in `toRedis 'totals'`. */
   constructor(
     { url, ioredis = {} }: RedisConnectionOptions,
     private readonly user: string,
@@ -69,7 +71,8 @@ export class RedisConnection {
     this.passwords = [password, ioredis.password].filter((text): text is string => typeof text === 'string' && !!text);
     this.options = {
       ...ioredis,
-      // Left in the URL, either one would make ioredis take the other for empty, whatever the options say.
+      // The credentials are passed here. With only one of them in the URL, ioredis would take the other for empty,
+      // whatever the options say.
       username: username || ioredis.username,
       password: password || ioredis.password,
       tls: withServerName(bare, ioredis),
@@ -98,7 +101,7 @@ export class RedisConnection {
     }
   }
 
-  /** At once: unanswered commands reject. */
+  /** Closes the connection at once. Unanswered commands reject. */
   close(): void {
     this.closed = true;
     this.disconnect();
@@ -111,7 +114,8 @@ export class RedisConnection {
 
   private connect(): NonNullable<RedisConnection['current']> {
     const client = new Redis(this.url, { ...this.options, ...FIXED });
-    // Only the event has the cause. It is also the only sign of a failed SELECT, after which ioredis would use database 0.
+    // Only the 'error' event has the cause of a failure. It is also the only sign of a failed SELECT, after which
+    // ioredis would use database 0.
     const ready = new Promise<void>((resolve, reject) => {
       client.on('error', reject).connect().then(resolve, reject);
     });
@@ -121,7 +125,7 @@ export class RedisConnection {
     return { client, ready };
   }
 
-  /** Keeps no `cause`: the errors of ioredis carry their command's arguments. */
+  /** Turns an error of ioredis into ours. It keeps no `cause`, since that would carry the command's arguments. */
   private explain(error: unknown): TidemarkError {
     const { name, code } = error as { name?: string; code?: string };
     const reply = messageOf(error);
@@ -133,7 +137,7 @@ export class RedisConnection {
         `${this.user} does not trust the certificate of ${server}: ${cause}. Check the host, or set ioredis: { tls: { ca } }.`,
       );
     }
-    if (name !== 'ReplyError' || PASSING.test(reply) || PASSING_IN_SCRIPT.test(reply))
+    if (name !== 'ReplyError' || TRANSIENT.test(reply) || TRANSIENT_IN_SCRIPT.test(reply))
       return new UnavailableError(`${server} is unavailable to ${this.user}: ${cause}.`);
     if (BAD_CREDENTIALS.test(reply)) {
       return new TidemarkError(
@@ -144,7 +148,7 @@ export class RedisConnection {
   }
 }
 
-/** Neither ioredis nor Node.js names the host in the handshake, and a proxy that serves several needs it. */
+/** Adds the host name to the TLS options (SNI). Neither ioredis nor Node.js does, and a shared proxy needs it. */
 function withServerName({ protocol, hostname }: URL, { tls, sentinels }: RedisOptions): RedisOptions['tls'] {
   const isTls = protocol === 'rediss:' || Boolean(tls);
   const isName = isIP(hostname.replace(/^\[|\]$/g, '')) === 0;

@@ -11,7 +11,7 @@ import { type RedisStepOptions, checkKey, checkStep, failureAt, mapWithRedis } f
 export interface LookupCacheOptions {
   /** How many keys each worker keeps. The least recently used goes first. */
   readonly size: number;
-  /** How long an answer is used, also that a key is missing. */
+  /** How long an answer is reused, including the answer that a key is missing. */
   readonly ttl: Duration;
 }
 
@@ -19,11 +19,11 @@ export interface LookupCacheOptions {
 export interface LookupJoinOptions<T, V> extends RedisStepOptions<V> {
   /** The Redis key to read for a row. With null, nothing is read and nothing is found. */
   readonly key: (row: T) => string | null;
-  /** Without it, every row reads Redis. */
+  /** Keeps Redis's answers in memory. Without it, every row reads Redis. */
   readonly cache?: LookupCacheOptions;
 }
 
-/** Promises, so that rows which ask for one key at once share a read. */
+/** The cache holds promises, so that rows which ask for one key at the same time share a read. */
 type Cache = LRUCache<string, Promise<Buffer | null>>;
 
 /**
@@ -74,7 +74,7 @@ function newCache(options: LookupCacheOptions, user: string): Cache {
   });
 }
 
-/** Not MGET, which takes a key of another type for a missing one. */
+/** Reads one key with GET. MGET is not used, since it reports a key of another type as missing. */
 function read(connection: RedisConnection, key: string): Promise<Buffer | null> {
   return connection.run((client) => client.getBuffer(key));
 }
@@ -83,7 +83,7 @@ function readThrough(cache: Cache, connection: RedisConnection, key: string): Pr
   const cached = cache.get(key);
   if (cached !== undefined) return cached;
   const answer: Promise<Buffer | null> = read(connection, key).then(
-    // A reply is a view of all that came with it.
+    // Copy the reply: it is a view, which would keep all the replies that came with it in memory.
     (bytes) => bytes && copyBytes(bytes, 0, bytes.length),
     (error: unknown) => {
       if (cache.peek(key) === answer) cache.delete(key);

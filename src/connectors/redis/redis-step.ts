@@ -8,7 +8,10 @@ import type { Serde } from '../../base/serde/serde';
 import { LONE_SURROGATE_ADVICE, isWellFormed } from '../../base/serde/text';
 import { RedisConnection, type RedisConnectionOptions } from './connection';
 
-/** The connection's own time-outs end a call, and they count as an outage. `mapAsync`'s would fail the job. */
+/**
+ * A time-out for `mapAsync` that is too long to fire, since it would fail the job. The connection's own time-outs end a
+ * call instead, and they count as an outage.
+ */
 export const NO_TIMEOUT = '20d';
 
 /** The options that `lookupJoin` and `toRedis` share. */
@@ -19,7 +22,9 @@ export interface RedisStepOptions<V> extends RedisConnectionOptions {
   readonly concurrency?: number;
 }
 
-/** Checks what the join and the sink have in common, and returns what messages call this one. */
+/**
+ * Checks the arguments that the join and the sink share. Returns the step's label for messages, as `toRedis 'totals'`.
+ */
 export function checkStep(
   what: string,
   stream: unknown,
@@ -45,7 +50,7 @@ export function checkKey(key: unknown, user: string): string {
   return key;
 }
 
-/** An outage stays one. Anything else stops the job, and says where. */
+/** Passes an `UnavailableError` on, to be retried. Any other error becomes one that stops the job and names `place`. */
 export function failureAt(place: string, cause: unknown): TidemarkError {
   return cause instanceof UnavailableError ? cause : new FinalCallError(`${place}: ${messageOf(cause)}`, { cause });
 }

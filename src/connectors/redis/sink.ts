@@ -14,7 +14,7 @@ import { VERSION_PREFIX, type VersionedWrite, WRITE_FORMAT, writeIfNewer } from 
 export interface RedisSinkOptions<T, V> extends RedisStepOptions<V> {
   /** The Redis key to write for a row. */
   readonly key: (row: T) => string;
-  /** Without it, the row itself. Null deletes the key. */
+  /** The value to write for a row, by default the row itself. Null deletes the key. */
   readonly value?: (row: T) => NoInfer<V> | null;
   /** A key expires this long after its last write. By default it stays. */
   readonly ttl?: Duration;
@@ -24,7 +24,9 @@ export interface RedisSinkOptions<T, V> extends RedisStepOptions<V> {
 
 type Change<V> = readonly [key: string, value: V | null];
 
-/** A union, so that at another parallelism every task starts above the versions of all. */
+/**
+ * The last version that a task gave out. It is union state, so that after rescaling every task starts above them all.
+ */
 const lastVersion = unionListState<number>('last-version');
 
 /**
@@ -56,7 +58,7 @@ export function toRedis<T, V>(
     if (value !== undefined) return [key, value];
     throw new TidemarkError(`${user} got undefined for key ${show(key)}. Is a return missing? To delete, give null.`);
   });
-  // A shuffle lets only committed rows through, so no version that a crash took back ever reaches Redis.
+  // A shuffle lets only committed rows through, so a version from an aborted transaction never reaches Redis.
   const committed = withVersions(encoded(changes, name, user, serde), name)
     .keyBy(([, key]) => key)
     .process<VersionedWrite>(`${name}-committed`, (write, ctx) => ctx.emit(write));
@@ -70,7 +72,7 @@ export function toRedis<T, V>(
   });
 }
 
-/** Before the shuffles, so that a value which does not fit never gets into one. */
+/** Serialises the values. This comes before the shuffles, so that a value which the serde refuses never enters one. */
 function encoded<V>(
   changes: Stream<Change<V>>,
   name: string,
@@ -100,8 +102,9 @@ function encoded<V>(
 }
 
 /**
- * State makes versions rise whatever the workers' clocks say. The wall clock, in microseconds, makes them rise when the
- * state is new or old: it is the real one even under a test driver, since Redis outlives that too.
+ * Gives each write a rising version. State keeps versions rising whatever the workers' clocks say. The wall clock, in
+ * microseconds, keeps them rising when the state is empty or out of date. It is the real clock even under a test
+ * driver, since what Redis holds outlives the driver.
  */
 function withVersions(changes: Stream<Change<Uint8Array>>, name: string): Stream<VersionedWrite> {
   return changes

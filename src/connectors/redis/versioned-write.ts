@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import { messageOf } from '../../base/basics/errors';
 
-/** A stored format, of version 1: under this prefix, each key's version as a decimal number. */
+/** Redis holds each key's version under this prefix, as a decimal number. This is version 1 of a stored format. */
 export const VERSION_PREFIX = 'tidemark:version:1:';
 
-/** It crosses a shuffle, so it too is a stored format. No bytes means a delete. */
+/** One write for Redis, where null bytes mean a delete. It crosses a shuffle, so it is a stored format. */
 export type VersionedWrite = readonly [format: number, key: string, version: number, bytes: Uint8Array | null];
 export const WRITE_FORMAT = 1;
 
@@ -28,7 +28,9 @@ set(KEYS[2], version, versionTtl)
 return 1`;
 const SCRIPT_HASH = createHash('sha1').update(SCRIPT).digest('hex');
 
-/** Does nothing if the key has had this write or a later one, so writes may repeat and come in any order. */
+/**
+ * Writes a key unless it already has this version or a later one. Writes may therefore repeat and come in any order.
+ */
 export async function writeIfNewer(
   client: Redis,
   [, key, version, bytes]: VersionedWrite,

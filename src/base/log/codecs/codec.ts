@@ -2,14 +2,15 @@ import { messageOf, TidemarkError } from '../../basics/errors';
 
 export type Compress = (bytes: Buffer) => Uint8Array;
 
+/** One compression format for record batches. */
 export interface Codec {
   readonly name: string;
   compressor(): Promise<Compress>;
-  /** Gives nothing if the result would be over `limit` bytes, and allocates little more than that to find out. */
+  /** Gives `undefined` if the result would be over `limit` bytes, and allocates little more than that to find out. */
   decompress(bytes: Buffer, limit: number): Buffer | undefined;
 }
 
-/** Why `decompress` threw. A read past the end of a buffer is how a codec finds that the bytes are too few. */
+/** The reason to report for an error from `decompress`. A read past the end of a buffer means truncated data. */
 export function reasonOf(error: unknown): string {
   const { code } = error as { code?: unknown };
   return code === 'ERR_OUT_OF_RANGE' || code === 'ERR_BUFFER_OUT_OF_BOUNDS' ? 'it is cut short' : messageOf(error);

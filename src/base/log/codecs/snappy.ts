@@ -32,7 +32,7 @@ function xerialBlocks(bytes: Buffer): Buffer[] {
   return blocks;
 }
 
-/** A block opens with its decompressed size, which the library allocates unseen. */
+/** The decompressed size that a block starts with. The library allocates that much without checking it. */
 function statedSize(block: Buffer): number {
   let size = 0;
   for (let at = 0; at < 5 && at < block.length; at++) {

@@ -15,7 +15,7 @@ const Flag = { checksum: 4, singleSegment: 32 } as const;
 const Block = { repeated: 1, compressed: 2 } as const;
 const MAX_BLOCK_BYTES = 128 << 10;
 const WINDOW_AT = 5;
-/** The decoder shifts its whole window at every block. This many bytes of that take seconds. */
+/** A limit on the decoder's work. It shifts its whole window at every block, and shifting this much takes seconds. */
 const MAX_SHIFTED_BYTES = 2 ** 35 + 2 ** 30;
 
 let encoderReady: Promise<void> | undefined;
@@ -81,7 +81,10 @@ function measureFrame(bytes: Buffer): { length: number; statedSize: number; size
   return { length, statedSize, sizeBound, blocks };
 }
 
-/** The decoder allocates the stated window, up to 2 GiB, and shifts it at every block. None need exceed the content. */
+/**
+ * Lowers the window size in a frame's header to about `size`, since no window need exceed the content. The decoder
+ * would otherwise allocate the stated window, up to 2 GiB, and shift it at every block.
+ */
 function withWindowAtMost(frame: Buffer, size: number): Buffer {
   const descriptor = Math.max(Math.ceil(Math.log2(size)) - 10, 0) << 3;
   if (frame[4] & Flag.singleSegment || frame[WINDOW_AT] <= descriptor) return frame;

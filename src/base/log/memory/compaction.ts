@@ -4,7 +4,7 @@ import { sealBatch } from '../batch-stamp';
 import type { TopicPartition } from '../log';
 import { RecordCursor } from '../record-cursor';
 
-/** What Kafka's cleaner leaves of committed batches in the end: each key's latest value, at its own offset. */
+/** Compacts committed batches as Kafka's cleaner eventually does: each key's latest value stays, at its own offset. */
 export function compactBatches<Batch extends { readonly bytes: Buffer }>(
   batches: readonly Batch[],
   place: TopicPartition,

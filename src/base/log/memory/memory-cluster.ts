@@ -21,12 +21,12 @@ export class MemoryCluster {
     this.transactions = new MemoryTransactions(this.broker);
   }
 
-  /** The connection's polls and heartbeats run on `clock`: hold its timers back, and the client looks frozen. */
+  /** Opens a client's connection. Its polls and heartbeats run on `clock`, so a test can freeze it by stopping that. */
   connect(clock: Clock = this.broker.clock): Log {
     return new MemoryLog(this.broker, this.transactions, clock);
   }
 
-  /** Leaves a topic that exists as it is. */
+  /** Creates the topic, unless it exists. */
   createTopic(spec: TopicSpec): void {
     this.broker.createTopic(spec);
   }

@@ -2,26 +2,26 @@ import type { Clock } from '../../basics/clock';
 import type { GroupMember, MemberDescription, PartitionOffset, TopicPartition } from '../log';
 
 /** What the coordinator knows of one member. */
-export interface Seat {
+export interface MemberSession {
   readonly id: string;
   readonly sessionTimeout: number;
   /** Asks the member to send its next heartbeat now. */
   readonly wake: () => void;
   lastHeard: number;
-  /** Set once it has joined the rebalance under way. */
+  /** The member's user data once it has joined the rebalance that is under way, and otherwise `undefined`. */
   userData: Buffer | undefined;
 }
 
 /**
- * A group coordinator with eager rebalances. It has no timers: the heartbeats of the living expire the dead, so a
- * group with no members left keeps nothing alive.
+ * An in-memory group coordinator with eager rebalances. Dead members are expired when a live one sends a heartbeat. So
+ * it needs no timers, and a group with no members left does not keep the process alive.
  */
 export class MemoryGroup {
   generation = 0;
-  /** Absent during a rebalance. */
+  /** Each member id's partitions, or `undefined` during a rebalance. */
   assignments: ReadonlyMap<string, readonly TopicPartition[]> | undefined;
-  /** Oldest first. The oldest leads. */
-  private readonly seats = new Set<Seat>();
+  /** The members, oldest first. The oldest is the leader. */
+  private readonly sessions = new Set<MemberSession>();
   private readonly offsets = new Map<string, number>();
   private admitted = 0;
 
@@ -29,55 +29,56 @@ export class MemoryGroup {
 
   get livingMembers(): MemberDescription[] {
     const now = this.clock.now();
-    return [...this.seats]
+    return [...this.sessions]
       .filter(({ lastHeard, sessionTimeout }) => now - lastHeard <= sessionTimeout)
       .map(({ id }) => ({ id, host: 'memory', partitions: this.assignments?.get(id) ?? [] }));
   }
 
-  admit(sessionTimeout: number, wake: () => void): Seat {
-    const seat = {
+  admit(sessionTimeout: number, wake: () => void): MemberSession {
+    const session = {
       id: `member-${++this.admitted}`,
       sessionTimeout,
       wake,
       lastHeard: this.clock.now(),
       userData: undefined,
     };
-    this.seats.add(seat);
+    this.sessions.add(session);
     this.rebalance();
-    return seat;
+    return session;
   }
 
-  remove(seat: Seat): void {
-    if (this.seats.delete(seat)) this.rebalance();
+  remove(session: MemberSession): void {
+    if (this.sessions.delete(session)) this.rebalance();
   }
 
-  /** Returns whether the member still has its seat. */
-  heartbeat(seat: Seat): boolean {
+  /** Notes a heartbeat, expires silent members, and returns whether this member is still in the group. */
+  heartbeat(session: MemberSession): boolean {
     const now = this.clock.now();
-    for (const other of this.seats) if (now - other.lastHeard > other.sessionTimeout) this.remove(other);
-    seat.lastHeard = now;
-    return this.seats.has(seat);
+    for (const other of this.sessions) if (now - other.lastHeard > other.sessionTimeout) this.remove(other);
+    session.lastHeard = now;
+    return this.sessions.has(session);
   }
 
-  join(seat: Seat, userData: Buffer): void {
-    seat.userData = userData;
-    const [leader] = this.seats;
+  join(session: MemberSession, userData: Buffer): void {
+    session.userData = userData;
+    const [leader] = this.sessions;
     leader.wake();
   }
 
-  /** The members, for the leader alone and once all have joined. */
-  membersToAssign(seat: Seat): GroupMember[] | undefined {
-    const [leader] = this.seats;
-    const members = [...this.seats].flatMap(({ id, userData }) => (userData ? [{ id, userData }] : []));
-    return seat === leader && members.length === this.seats.size ? members : undefined;
+  /** Returns the members if the caller is the leader and all of them have joined the rebalance. */
+  membersToAssign(session: MemberSession): GroupMember[] | undefined {
+    const [leader] = this.sessions;
+    const members = [...this.sessions].flatMap(({ id, userData }) => (userData ? [{ id, userData }] : []));
+    return session === leader && members.length === this.sessions.size ? members : undefined;
   }
 
+  /** Completes the rebalance with the leader's assignments. */
   settle(assignments: ReadonlyMap<string, readonly TopicPartition[]>): void {
     this.generation++;
     this.assignments = assignments;
-    for (const seat of this.seats) {
-      seat.userData = undefined;
-      seat.wake();
+    for (const session of this.sessions) {
+      session.userData = undefined;
+      session.wake();
     }
   }
 
@@ -91,6 +92,6 @@ export class MemoryGroup {
 
   private rebalance(): void {
     this.assignments = undefined;
-    for (const seat of this.seats) seat.wake();
+    for (const session of this.sessions) session.wake();
   }
 }

@@ -89,6 +89,7 @@ export class MemoryLog implements Log {
     for (const finish of this.polls) finish();
   }
 
+  /** Returns the broker, or throws if this log is closed. */
   private connected(): MemoryBroker {
     if (this.closing.signal.aborted) throw logClosed();
     return this.broker;

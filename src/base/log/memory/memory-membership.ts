@@ -2,14 +2,14 @@ import type { Clock } from '../../basics/clock';
 import type { GroupOptions, Membership } from '../log';
 import { logClosed } from '../log-errors';
 import { Confirmations } from '../confirmations';
-import type { MemoryGroup, Seat } from './memory-group';
+import type { MemoryGroup, MemberSession } from './memory-group';
 
 const MAX_HEARTBEAT_INTERVAL = 250;
 
-/** One member of a `MemoryGroup`. All that it does by itself, it does on its own clock's timers. */
+/** One member of a `MemoryGroup`. Its background heartbeats run on the timers of its own clock. */
 export class MemoryMembership implements Membership {
   private readonly confirmations: Confirmations;
-  private seat: Seat | undefined;
+  private session: MemberSession | undefined;
   private generation = -1;
   private cancelTimer = (): void => {};
 
@@ -31,7 +31,7 @@ export class MemoryMembership implements Membership {
 
   async leave(): Promise<void> {
     this.confirmations.left();
-    this.giveUpSeat();
+    this.leaveGroup();
   }
 
   private heartbeat(): void {
@@ -40,26 +40,26 @@ export class MemoryMembership implements Membership {
     try {
       this.advance();
     } catch (error) {
-      this.giveUpSeat();
+      this.leaveGroup();
       this.confirmations.failed(error);
     }
   }
 
   private advance(): void {
     const { group, options } = this;
-    if (!this.seat || !group.heartbeat(this.seat))
-      this.seat = group.admit(options.sessionTimeout, () => this.schedule(0));
-    const { seat } = this;
+    if (!this.session || !group.heartbeat(this.session))
+      this.session = group.admit(options.sessionTimeout, () => this.schedule(0));
+    const { session } = this;
     if (!group.assignments) {
-      if (!seat.userData) group.join(seat, options.userData());
-      const members = group.membersToAssign(seat);
+      if (!session.userData) group.join(session, options.userData());
+      const members = group.membersToAssign(session);
       if (members) group.settle(options.assign(members));
     }
     if (!group.assignments) return;
     const asked = this.confirmations.asked;
     if (this.generation !== group.generation) {
       this.generation = group.generation;
-      this.confirmations.assigned(group.assignments.get(seat.id) ?? []);
+      this.confirmations.assigned(group.assignments.get(session.id) ?? []);
     }
     this.confirmations.confirm(asked);
   }
@@ -69,13 +69,13 @@ export class MemoryMembership implements Membership {
     if (!this.confirmations.ended) this.cancelTimer = this.clock.after(delay, () => this.heartbeat());
   }
 
-  private giveUpSeat(): void {
+  private leaveGroup(): void {
     this.cancelTimer();
     this.closed.removeEventListener('abort', this.disconnect);
-    if (this.seat && !this.closed.aborted) this.group.remove(this.seat);
+    if (this.session && !this.closed.aborted) this.group.remove(this.session);
   }
 
-  /** Like a crash: the seat stays taken until its session expires. */
+  /** Stops as a crashed client would: the member stays in the group until its session expires. */
   private readonly disconnect = (): void => {
     this.cancelTimer();
     this.confirmations.closed(logClosed());

@@ -10,8 +10,8 @@ const MAX_FETCH_BYTES = 1 << 20;
 /** A marker's value: its version and the coordinator's epoch. */
 const MARKER_VALUE = new Uint8Array(6);
 
-/** One transaction's part in one partition. */
-interface Span extends AbortedTransaction {
+/** The part of one transaction that lies in one partition. */
+interface TransactionSpan extends AbortedTransaction {
   aborted: boolean;
 }
 
@@ -19,7 +19,7 @@ export interface StoredBatch {
   readonly bytes: Buffer;
   /** The offset after its last record. */
   readonly end: number;
-  readonly span: Span | undefined;
+  readonly span: TransactionSpan | undefined;
 }
 
 /** One partition's encoded batches, with what a broker tracks about their transactions. */
@@ -27,8 +27,8 @@ export class MemoryPartition {
   private stored: StoredBatch[] = [];
   private start = 0;
   private end = 0;
-  /** By producer id, oldest first. */
-  private readonly open = new Map<number, Span>();
+  /** The open transactions by producer id, oldest first. */
+  private readonly open = new Map<number, TransactionSpan>();
   private readonly watchers = new Set<() => void>();
 
   constructor(private readonly place: TopicPartition) {}
@@ -38,7 +38,7 @@ export class MemoryPartition {
     return { start: this.start, stable: Math.max(firstOpen?.firstOffset ?? this.end, this.start), end: this.end };
   }
 
-  /** Keeps a stamped batch, and returns the offset after it. */
+  /** Appends a batch whose header is complete, and returns the offset after it. */
   append(batch: Buffer): number {
     const producerId = readInt64(batch, At.producerId);
     let span = this.open.get(producerId);
@@ -69,7 +69,7 @@ export class MemoryPartition {
     const from = { topic: this.place.topic, partition: this.place.partition, offset };
     if (!(offset >= start && offset <= end)) throw new OffsetOutOfRangeError(from, { start, stable, end });
     const parts: Buffer[] = [];
-    const aborted = new Set<Span>();
+    const aborted = new Set<TransactionSpan>();
     let size = 0;
     for (let index = this.indexOf(offset); index < this.stored.length; index++) {
       const batch = this.stored[index];
@@ -85,7 +85,7 @@ export class MemoryPartition {
     return { start, stable, end, batches, nextOffset };
   }
 
-  /** As on Kafka, aborted records count too. */
+  /** Implements `Log.offsetAtTime`. As on Kafka, the search also finds aborted records. */
   offsetAtTime(time: number): number {
     const { start, stable } = this.bounds();
     for (const { bytes, end } of this.stored) {
@@ -119,13 +119,13 @@ export class MemoryPartition {
     for (const watcher of this.watchers) watcher();
   }
 
-  private store(bytes: Buffer, span: Span | undefined): void {
+  private store(bytes: Buffer, span: TransactionSpan | undefined): void {
     writeInt64(bytes, this.end, At.baseOffset);
     this.end += bytes.readInt32BE(At.lastOffsetDelta) + 1;
     this.stored.push({ bytes, end: this.end, span });
   }
 
-  /** The first batch that ends after `offset`. */
+  /** The index of the first batch that ends after `offset`. */
   private indexOf(offset: number): number {
     let low = 0;
     for (let high = this.stored.length; low < high;) {

@@ -12,7 +12,7 @@ import {
 import { RecordCursor } from '../record-cursor';
 import { MemoryPartition } from './memory-partition';
 
-/** Kafka 4's own. */
+/** Kafka 4's default topic settings. */
 export const TOPIC_DEFAULTS: Readonly<Record<string, string>> = {
   'cleanup.policy': 'delete',
   'delete.retention.ms': '86400000',
@@ -53,13 +53,13 @@ export class MemoryTopic {
     if (this.needsKeys && hasNullKey(batch)) throw recordRefused(place, 'it has no key');
   }
 
-  /** Stamps and keeps a batch from `BatchWriter`, and returns the offset after it. */
+  /** Completes the header of a batch from `BatchWriter`, appends the batch, and returns the offset after it. */
   append(place: TopicPartition, batch: Buffer, producer: Producer, now: number): number {
     if (this.stampsTime) {
       addAttribute(batch, Attribute.appendTime);
       writeInt64(batch, now, At.maxTimestamp);
     }
-    // Nothing is ever sent twice here, so sequence numbers have no work to do.
+    // No batch is ever sent twice in memory, so sequence numbers are not needed.
     return this.partition(place).append(stampBatch(batch, producer, 0));
   }
 

@@ -23,11 +23,12 @@ export interface AvroLayout {
   readonly header: number;
 }
 
+/** The layout as a `ByteFormat`'s description, which is stored beside the bytes. */
 export function describeLayout({ schema, longs, header }: AvroLayout): string {
   return PREFIX + JSON.stringify({ version: VERSION, longs, header, schema: writerSchemaOf(schema) });
 }
 
-/** Gives `undefined` for the description of a format other than Avro. */
+/** Reads what `describeLayout` wrote. It gives `undefined` for the description of a format other than Avro. */
 export function parseLayout(description: string): AvroLayout | undefined {
   if (!description.startsWith(PREFIX)) return undefined;
   const what = 'The description of stored Avro records';

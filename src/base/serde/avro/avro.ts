@@ -60,7 +60,7 @@ export interface AvroParts extends Omit<AvroLayout, 'header'> {
 
 const made = new WeakMap<object, AvroParts>();
 
-/** Gives nothing for a serde that `avro()` did not make. */
+/** The schema and options behind a serde, or `undefined` if `avro()` did not make it. */
 export function avroPartsOf(serde: Serde<unknown>): AvroParts | undefined {
   return made.get(serde);
 }

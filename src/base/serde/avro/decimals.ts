@@ -2,7 +2,9 @@
 import { Fault, Unrepresentable, misfit } from './faults';
 import type { Decimal } from './schema-tree';
 
-/** Beyond any database's decimals. A writer's schema may ask for billions of digits, and long ones are slow to print. */
+/**
+ * A limit above any database's. A writer's schema may ask for billions of digits, and long numbers are slow to print.
+ */
 const MAX_SCALE = 20_000;
 const MAX_BYTES = 100_000;
 
@@ -22,7 +24,7 @@ export function readDecimal(buffer: Buffer, start: number, end: number, scale: n
   return scale === 0 ? sign + digits : `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
 
-/** In `size` bytes, or else in as few as can hold it. It never rounds. */
+/** Encodes a decimal in `size` bytes, or by default in as few as can hold it. It throws rather than round. */
 export function decimalBytes(value: unknown, decimal: Decimal, size?: number): Buffer {
   const unscaled = unscale(value, decimal);
   const length = size ?? ((unscaled < 0n ? ~unscaled : unscaled).toString(2).length >> 3) + 1;

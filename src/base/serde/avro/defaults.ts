@@ -1,4 +1,5 @@
-// A default is turned into bytes. Writers append them, and readers read them, so each record gets a value of its own.
+// A field's default is encoded as Avro bytes. Writers append those bytes, and readers decode them each time, so that no
+// two records share a default's objects.
 import { ByteWriter } from '../../basics/byte-writer';
 import { show } from '../../basics/show';
 import type { Properties } from '../values/objects';
@@ -11,7 +12,9 @@ export function checkDefault(record: RecordNode, { name, node, default: json }: 
   throw new Error(`the default of ${branchName(record)}.${name}, ${show(json)}, does not fit ${showType(node)}`);
 }
 
-/** Gives a function, since a default that was rounded before it got here is an error only if it is used. */
+/**
+ * Returns a getter for a default's bytes. A default that lost digits in parsing is thus an error only if it is used.
+ */
 export function defaultBytes(field: Field): () => Buffer {
   const encoder = new DefaultEncoder();
   encoder.put(field.node, field.default);
@@ -29,7 +32,7 @@ class DefaultEncoder {
   readonly out = new ByteWriter(16);
   rounded = false;
 
-  /** Says whether `json` fits. */
+  /** Encodes `json` as the type `node`, and returns whether it fits that type. */
   put(node: SchemaNode, json: unknown): boolean {
     const { out } = this;
     switch (node.type) {

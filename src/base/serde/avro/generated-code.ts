@@ -2,8 +2,9 @@ import { generateFunction } from '../generate-function';
 import { within } from './faults';
 
 /**
- * Makes a function for one record type, so that the engine sees one object shape and one callee at each place.
- * Step `i` may call `part<i>`, and a fault in it gets `names[i]` in its path.
+ * Generates the read or write function for one record type, so that V8 sees one object shape and one callee at each
+ * call site. The code of step `i` may call that step's `part` as `part<i>`, and a fault in it gets the step's name in
+ * its path.
  */
 export function recordFunction<F>(
   parameters: string,
@@ -27,7 +28,7 @@ export function recordFunction<F>(
   return generateFunction(source, scope);
 }
 
-/** The only way by which text from a schema gets into code. */
+/** Quotes text as a string literal. Text from a schema must enter generated code only through this. */
 export function literal(text: string): string {
   return JSON.stringify(text);
 }

@@ -7,7 +7,10 @@ import type { Logical, PrimitiveNode, RecordNode, SchemaNode } from './schema-tr
 
 const BUILT_IN_TYPES = /^(null|boolean|int|long|float|double|string|bytes|fixed|enum|record|error|array|map)$/;
 
-/** avsc checks the schema and resolves its names. It forgets logical types and rounds longs, so those are read here. */
+/**
+ * Parses a user's schema. avsc checks it and resolves its names, but drops logical types and rounds longs, so those are
+ * read here.
+ */
 export function parseSchema(schema: unknown): SchemaNode {
   if (typeof schema !== 'string' && (typeof schema !== 'object' || schema === null)) {
     throw new TidemarkError(
@@ -42,7 +45,7 @@ export function schemaText(schema: unknown): string {
   ).replace(/\{"\\u0000bigint":"(-?\d+)"\}/g, '$1');
 }
 
-/** Integers that `JSON.parse` would round become bigints. */
+/** Parses a schema's text. Integers that `JSON.parse` would round become bigints. */
 function parseText(text: string): unknown {
   if (/^[\w.]+$/.test(text)) return text;
   const marked = text

@@ -5,7 +5,7 @@ export type ValueKind = 'null' | 'boolean' | 'number' | 'bigint' | 'string' | 'b
 
 type Wrappers = readonly (string | undefined)[];
 
-/** They are asked for once for each branch, and for each value of a file. */
+/** Caches `wrapperNames`, which is called for each branch of a union, and for each value of a file. */
 const knownWrappers = { number: new WeakMap<UnionNode, Wrappers>(), bigint: new WeakMap<UnionNode, Wrappers>() };
 
 /** The kind of value that reading `node` gives. */

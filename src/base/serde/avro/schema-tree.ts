@@ -17,7 +17,7 @@ export interface PrimitiveNode {
 }
 
 export interface Named {
-  /** With its namespace. avsc allows a type with no name. */
+  /** The full name, with its namespace. avsc allows a type with no name. */
   readonly name: string | undefined;
   readonly aliases: readonly string[];
 }
@@ -38,7 +38,7 @@ export interface Field {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly node: SchemaNode;
-  /** As the schema's JSON has it; `undefined` if there is none. */
+  /** The default as the schema's JSON has it, or `undefined` if there is none. */
   readonly default: unknown;
 }
 
@@ -76,7 +76,7 @@ export function branchName(node: SchemaNode): string {
   return ('name' in node && node.name) || node.type;
 }
 
-/** For error messages. */
+/** A type's name for error messages. */
 export function showType(node: SchemaNode): string {
   if (node.type === 'union') return `[${node.branches.map(showType).join(', ')}]`;
   const logical = logicalOf(node);

@@ -8,16 +8,17 @@ import { isWellFormed, readUtf8, tryWriteAscii } from '../text';
 
 const FORMS = 4;
 const UTF8 = 0;
-/** For strings with a lone surrogate. Little-endian. */
+/** The form of a string with a lone surrogate, which UTF-8 cannot hold. It is little-endian. */
 const UTF16 = 1;
-/** Zigzag-encoded in the first varuint itself. */
+/** The form of an integer, which is zigzag-encoded in the first varuint itself. */
 const INTEGER = 2;
+/** The form of all other ids. One of the codes below says which. */
 const CODED = 3;
 
 const FALSE = 0;
 const TRUE = 1;
 const FLOAT = 2;
-/** Both are followed by the sized, big-endian magnitude. */
+/** This code and the next are followed by the magnitude's length and its big-endian bytes. */
 const BIGINT = 3;
 const NEGATIVE_BIGINT = 4;
 

@@ -7,7 +7,7 @@ import type { KeyId } from './keys';
 
 const scratch = new ByteWriter();
 
-/** Never negative. For a string key it is the hash that Kafka's default partitioner takes of its UTF-8 bytes. */
+/** The non-negative hash that chooses a key's partition. For a string, it is that of Kafka's default partitioner. */
 export function partitionHash(id: KeyId): number {
   scratch.reset();
   if (typeof id === 'string' && !isComposite(id)) scratch.utf8(id);
@@ -19,7 +19,10 @@ export function partitionHash(id: KeyId): number {
 const FNV_OFFSET = 0x811c9dc5 | 0;
 const FNV_PRIME = 0x01000193;
 
-/** An int32 with all bits well mixed, and unrelated to `partitionHash`, on which the keys of one task agree. */
+/**
+ * A well-mixed int32 hash for indexes within a task. It is unrelated to `partitionHash`, since all the keys of one task
+ * have the same remainder of that.
+ */
 export function indexHash(id: KeyId): number {
   let hash = FNV_OFFSET;
   if (typeof id === 'string') {

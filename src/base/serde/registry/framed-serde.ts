@@ -16,7 +16,7 @@ export interface FramedSettings<T> extends WrittenSchema {
   readonly adopt: InPlaceSerde<T>['adopt'];
 }
 
-// By `prepare`, which a copy such as `{ ...serde, deserialize }` keeps.
+// Each serde's schema cache. The key is its `prepare` function, which a copy like `{ ...serde, deserialize }` keeps.
 const caches = new WeakMap<object, SchemaCache>();
 
 function cacheBehind({ prepare }: { readonly prepare?: object }): SchemaCache | undefined {
@@ -27,16 +27,20 @@ export function usesRegistry(serde: Serde<unknown>): boolean {
   return cacheBehind(serde) !== undefined;
 }
 
-/** Lets `to` read, with no `prepare`, what `from` has read or written with a registry at the same address. */
+/**
+ * Copies the schemas that `from` has cached to `to`, if their registries have the same address. `to` can then read what
+ * `from` has read or written, with no call of `prepare`.
+ */
 export function shareSchemas(from: Serde<unknown>, to: Serde<unknown>): void {
   const source = cacheBehind(from);
   if (source !== undefined) cacheBehind(to)?.copyFrom(source);
 }
 
+/** An Avro serde for Confluent's wire format, which gets its schemas and ids from a registry. */
 export function framedSerde<T>(cache: SchemaCache, settings: FramedSettings<T>): Serde<T> {
   const { schema, writeBody, adopt } = settings;
   const ids = new WriterIds(cache, settings);
-  /** A string says why that id's schema cannot be read. */
+  /** The format for each writer's schema id, or the error message if that schema cannot be read. */
   const formats = new Map<number, ByteFormat<T> | string>();
 
   const inPlace: InPlaceSerde<T> = {
@@ -91,7 +95,7 @@ function newFormat<T>(cache: SchemaCache, id: number, reader: Omit<AvroLayout, '
   }
 }
 
-/** Confluent writes a schema that is only `bytes` with no length. */
+/** Removes the length prefix at `start`, since Confluent writes none for a schema that is only `bytes`. */
 function dropLength(out: ByteWriter, start: number): void {
   let content = start;
   while (out.buffer[content++] > 127);

@@ -13,21 +13,21 @@ interface Reference {
 interface Entry {
   readonly id?: unknown;
   readonly schema: string;
-  /** Left out for Avro. */
+  /** The registry leaves this out for Avro. */
   readonly schemaType?: string;
   readonly references?: readonly Reference[];
 }
 
 /** Why a registered schema cannot be used, as the end of a sentence about it. */
-export class Unusable {
+export class UnusableSchema {
   constructor(
     readonly reason: string,
-    /** A schema never changes, but one that is missing may yet come. */
+    /** True if asking again cannot help. A registered schema never changes, but a missing one may be added later. */
     readonly isFinal: boolean,
   ) {}
 }
 
-/** The part of Confluent's REST API that Tidemark uses. It remembers nothing. */
+/** The part of Confluent's REST API that Tidemark uses. It caches nothing. */
 export class RegistryApi {
   readonly url: string;
 
@@ -35,12 +35,12 @@ export class RegistryApi {
     this.url = http.url;
   }
 
-  async schemaById(id: number): Promise<SchemaNode | Unusable | undefined> {
+  async schemaById(id: number): Promise<SchemaNode | UnusableSchema | undefined> {
     const entry = await this.entry(`/schemas/ids/${id}`);
     return entry && this.resolve(entry);
   }
 
-  /** The highest id in use, if the registry will say. It does so only beside a schema that exists. */
+  /** The highest schema id in use, if the registry tells it. It does so only in its answer about an existing schema. */
   async highestId(knownId: number | undefined): Promise<number | undefined> {
     try {
       const id = knownId ?? ((await this.http.request('/schemas?limit=1')) as Properties[] | undefined)?.[0]?.id;
@@ -53,6 +53,7 @@ export class RegistryApi {
     }
   }
 
+  /** The id of the schema with this text under the subject, if there is one. */
   async lookUp(subject: string, schema: string): Promise<number | undefined> {
     const path = subjectPath(subject);
     const answer = await this.http.request(path, { schema });
@@ -79,29 +80,29 @@ export class RegistryApi {
     for (const version of versions.map(Number).sort((a, b) => b - a)) {
       const entry = await this.entry(`${path}/${version}`);
       const schema = entry && (await this.resolve(entry));
-      if (schema !== undefined && !(schema instanceof Unusable) && passes(schema)) return this.idIn(entry, path);
+      if (schema !== undefined && !(schema instanceof UnusableSchema) && passes(schema)) return this.idIn(entry, path);
     }
     return undefined;
   }
 
-  private async resolve(entry: Entry): Promise<SchemaNode | Unusable> {
+  private async resolve(entry: Entry): Promise<SchemaNode | UnusableSchema> {
     const type = entry.schemaType ?? 'AVRO';
-    if (type !== 'AVRO') return new Unusable(`is of type ${show(type)}, and avro() reads only Avro`, true);
+    if (type !== 'AVRO') return new UnusableSchema(`is of type ${show(type)}, and avro() reads only Avro`, true);
     const referenced: string[] = [];
     const missing = await this.collect(entry, referenced, new Set());
     if (missing !== undefined)
-      return new Unusable(
+      return new UnusableSchema(
         `refers to version ${missing.version} of ${show(missing.subject)}, which is not there`,
         false,
       );
     try {
       return parseWriterSchema(entry.schema, referenced);
     } catch (error) {
-      return new Unusable(`is not valid Avro: ${messageOf(error)}`, true);
+      return new UnusableSchema(`is not valid Avro: ${messageOf(error)}`, true);
     }
   }
 
-  /** Adds each referenced schema once, after those that it needs. Gives the first that is missing. */
+  /** Adds each referenced schema to `texts` once, after those that it needs. Returns the first missing reference. */
   private async collect(entry: Entry, texts: string[], seen: Set<string>): Promise<Reference | undefined> {
     for (const reference of entry.references ?? []) {
       // Old records still need a version that has been soft-deleted.

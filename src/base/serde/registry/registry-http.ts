@@ -7,7 +7,7 @@ const MEDIA_TYPE = 'application/vnd.schemaregistry.v1+json';
 const FIRST_DELAY = 100;
 const LONGEST_DELAY = 2000;
 const LONGEST_MESSAGE = 1000;
-/** No such subject, version or schema. Any other 404 comes from something that is not the registry. */
+/** The registry's codes for a missing subject, version or schema. Any other 404 does not come from a registry. */
 const NOT_FOUND_CODES: readonly unknown[] = [40401, 40402, 40403];
 
 /** The registry has understood a request and said no. */

@@ -1,4 +1,4 @@
-// No error here shows a value: a misplaced option may well be a secret.
+// The errors in this file never show an option's value, since a misplaced option may well be a secret.
 import { unescape } from 'node:querystring';
 import { type Duration, positiveMillis } from '../../basics/duration';
 import { TidemarkError } from '../../basics/errors';
@@ -11,18 +11,19 @@ export type RegistryAuth =
 
 /** The options of `schemaRegistry`. */
 export interface SchemaRegistryOptions {
-  /** It may have a path, and `user:password@`. */
+  /** The registry's address, which may have a path and `user:password@`. */
   readonly url: string;
   /** A user name and password, or a bearer token. */
   readonly auth?: RegistryAuth;
   /** Sent with each request. */
   readonly headers?: Readonly<Record<string, string>>;
-  /** For one request. `'5s'` by default. */
+  /** The time-out of one request. `'5s'` by default. */
   readonly timeout?: Duration;
   /** How often a failed request is repeated before it counts as an outage. 2 by default. */
   readonly retries?: number;
 }
 
+/** `SchemaRegistryOptions` after checking, with the defaults filled in. */
 export interface RegistrySettings {
   /** With no credentials and no slash at its end. */
   readonly url: string;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TidemarkError } from '../../basics/errors';
 import type { SchemaNode } from '../avro/schema-tree';
-import { type RegistryApi, Unusable } from './registry-api';
+import { type RegistryApi, UnusableSchema } from './registry-api';
 
 /** After this many unknown ids in one fetch, the rest are first compared with the registry's highest. */
 const MISSES_BEFORE_CEILING = 8;
@@ -10,21 +10,24 @@ const MISS_INTERVAL = 20;
 const MISS_BURST = 50;
 const MOST_MISSES_KEPT = 10_000;
 
-const UNKNOWN = new Unusable(
+const UNKNOWN = new UnusableSchema(
   'does not exist. The record was written with another registry, or only happens to start with a zero',
   false,
 );
-const NOT_FETCHED = new Unusable(
+const NOT_FETCHED = new UnusableSchema(
   "has not been fetched. Either it does not exist, or the serde's prepare was not awaited for these bytes, as a job " +
     'does for its topics',
   false,
 );
 
-/** One registry's schemas by id. What exists is kept for good, so only the registry's own size bounds it. */
+/** Caches one registry's schemas by id. Nothing that was found is evicted, so only the registry's size bounds it. */
 export class SchemaCache {
-  private readonly known = new Map<number, SchemaNode | Unusable>();
-  /** Only for explaining. An old "no" never saves a request: the id may exist by now, and its records would be lost. */
-  private readonly misses = new Map<number, Unusable>();
+  private readonly known = new Map<number, SchemaNode | UnusableSchema>();
+  /**
+   * Why recent look-ups failed, for error messages only. A past miss never saves a request: the id may exist by now,
+   * and its records would be lost.
+   */
+  private readonly misses = new Map<number, UnusableSchema>();
   private readonly loading = new Map<number, Promise<boolean>>();
   private highestId = Infinity;
   private nextMissAt = -Infinity;
@@ -37,11 +40,11 @@ export class SchemaCache {
 
   get(id: number): SchemaNode {
     const found = this.known.get(id) ?? this.misses.get(id) ?? (id < 0 || id > this.highestId ? UNKNOWN : NOT_FETCHED);
-    if (!(found instanceof Unusable)) return found;
+    if (!(found instanceof UnusableSchema)) return found;
     throw new TidemarkError(`Schema id ${id >>> 0} of the registry at ${this.api.url} ${found.reason}.`);
   }
 
-  remember(id: number, schema: SchemaNode | Unusable): void {
+  remember(id: number, schema: SchemaNode | UnusableSchema): void {
     if (!this.known.has(id)) this.known.set(id, schema);
   }
 
@@ -50,7 +53,7 @@ export class SchemaCache {
       other.known.forEach((schema, id) => this.remember(id, schema));
   }
 
-  /** Resolves once the registry has answered for every id. Real ids are low, so they come first. */
+  /** Fetches the schemas that are not cached. It starts with the lowest id, since real ids are low. */
   async load(ids: Iterable<number>): Promise<void> {
     let misses = 0;
     let ceiling = Infinity;
@@ -74,7 +77,7 @@ export class SchemaCache {
     const wait = this.nextMissAt - performance.now();
     if (wait > 0) await sleep(wait);
     const found = (await this.api.schemaById(id)) ?? UNKNOWN;
-    if (!(found instanceof Unusable) || found.isFinal) {
+    if (!(found instanceof UnusableSchema) || found.isFinal) {
       this.remember(id, found);
       return true;
     }

@@ -8,7 +8,7 @@ import { SchemaCache } from './schema-cache';
 export interface SchemaRegistry {
   /** Marks what `schemaRegistry` made. */
   readonly kind: 'schema-registry';
-  /** With no credentials. */
+  /** The registry's address, with no credentials. */
   readonly url: string;
 }
 

@@ -14,9 +14,10 @@ export interface SubjectContext extends SerdeContext {
 /** One of Confluent's three strategies, any other string as the subject itself, or a function that gives it. */
 export type Subject = 'topic' | 'record' | 'topic-record' | (string & {}) | ((context: SubjectContext) => string);
 
+/** The schema that a serde writes with, and how to find its id in the registry. */
 export interface WrittenSchema {
   readonly schema: SchemaNode;
-  /** As the user gave it, with docs and defaults. */
+  /** The schema as the user gave it, with docs and defaults. */
   readonly text: string;
   readonly subject: Subject;
   readonly autoRegister: boolean;
@@ -51,6 +52,7 @@ export class WriterIds {
     ids.set(context.topic, id);
   }
 
+  /** The schema's id for a caller that names no topic, provided that all prepared topics have the same one. */
   private onlyId(): number | undefined {
     const [id, other] = new Set([...this.ids.key.values(), ...this.ids.value.values()]);
     return other === undefined ? id : undefined;
@@ -59,7 +61,7 @@ export class WriterIds {
   private async find(subject: string): Promise<number> {
     const { api } = this.cache;
     const { schema, text, autoRegister } = this.written;
-    // Also with autoRegister, since a look-up needs no right to write.
+    // Look the schema up first even with autoRegister, since a look-up needs no permission to write.
     const exact = await api.lookUp(subject, text);
     if (exact !== undefined) return exact;
     if (autoRegister) return api.register(subject, text);
@@ -74,7 +76,10 @@ export class WriterIds {
   }
 }
 
-/** Each context numbers its schemas by itself, so another one's id would stand for the wrong schema in the cache. */
+/**
+ * Refuses a subject that names a schema context. Each context numbers its schemas by itself, so an id from another
+ * context would stand for the wrong schema in the cache.
+ */
 function checkUnqualified(subject: string): string {
   const [, context, name] = /^:(\.[^:]*):(.*)$/s.exec(subject) ?? [];
   if (context === undefined) return subject;

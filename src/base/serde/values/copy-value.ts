@@ -1,6 +1,6 @@
 import { copyBytes, kindOf, type Properties } from './objects';
 
-/** A value this deep may hold a cycle, and is copied again with a record of what has been seen. */
+/** A value this deep may hold a cycle, so its copy starts again, this time tracking the objects already seen. */
 const MAX_UNTRACKED_DEPTH = 64;
 
 class TooDeep extends Error {}

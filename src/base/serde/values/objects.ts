@@ -22,7 +22,7 @@ export const TYPED_ARRAYS = [
 
 const kindsByPrototype = new WeakMap<object, ObjectKind>();
 
-/** Right for objects of any realm, which `instanceof` is not. An instance of a subclass is `'other'`. */
+/** Classifies an object, also one from another realm, where `instanceof` fails. A subclass's instance is `'other'`. */
 export function kindOf(value: object): ObjectKind {
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (prototype === Object.prototype || prototype === null) return 'plain';
@@ -49,7 +49,7 @@ function className(prototype: object | null): string | undefined {
   return (prototype.constructor as { name?: string } | undefined)?.name;
 }
 
-/** What a refused value is, to follow "is" in an error message. */
+/** Names a value that is refused, such as "a promise", in words that can follow "is" in an error message. */
 export function describe(value: unknown): string {
   if (typeof value === 'function' || typeof value === 'symbol') return `a ${typeof value}`;
   if (typeof value !== 'object' || value === null) return String(value);
@@ -58,7 +58,7 @@ export function describe(value: unknown): string {
   return name ? `an instance of ${name}` : 'an object with a prototype of its own';
 }
 
-/** Plain assignment to `__proto__` would change the prototype instead, and on an instance it could run a setter. */
+/** Sets an own property. Plain assignment would change the prototype for `__proto__`, or run an instance's setter. */
 export function setProperty(target: Properties, name: string, value: unknown, isInstance = false): void {
   if (name !== '__proto__' && !isInstance) target[name] = value;
   else Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true });

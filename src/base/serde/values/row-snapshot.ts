@@ -5,19 +5,23 @@ import { childrenOf, isSameValue } from './walk-value';
 
 /** An instance may lead to a whole client library, so only this many objects behind a row's instances are watched. */
 const MOST_WATCHED = 256;
-/** Signs that a class keeps state which a copy of its public fields would lack. The others are compiled `#` fields. */
+/**
+ * Matches the source of a class with state that a copy of its public fields would lack: native code, `#` fields, or
+ * what compilers turn `#` fields into.
+ */
 const HIDDEN_STATE = /\[native code\]|this\.#|\.set\(this\b|_?[pP]rivate_?[fF]ield|__privateAdd/;
 /** A write to a `#` field, in a method's source. */
 const PRIVATE_WRITE = /this\.#\w+\s*(\+\+|--|[-+*/%|&?^]*=(?!=)|\.(push|add|set|delete)\()|(\+\+|--)this\.#/;
 
 /**
- * A row as it is now, for someone who gets it after others have had the chance to change it.
+ * Preserves a row for a consumer that gets it only after other functions have had the chance to change it.
  *
- * For as long as nobody has, that is the row itself, with its constants, getters and private fields. Otherwise it is a
- * copy from before the change, in which a changed class instance is rebuilt from the public fields that it had.
+ * If nothing has changed the row, `take` returns the row itself, with its constants, getters and private fields.
+ * Otherwise it returns a copy from before the change, in which a changed class instance is rebuilt from the public
+ * fields that it had.
  */
 export class RowSnapshot {
-  /** It shares its class instances with the row. */
+  /** A deep copy of the row, except that it shares the row's class instances. */
   private readonly copy: unknown;
   /** A shallow copy of each instance in the row, and of each object inside one. */
   private before: Map<object, object> | undefined = undefined;

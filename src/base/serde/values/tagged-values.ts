@@ -1,12 +1,13 @@
-// In a tagged tree, a scalar that msgpackr keeps exactly is itself, and all else is an array that starts with a tag.
-// msgpackr's own extensions go by `instanceof` and are global, so they fail across realms and others can change them.
+// A tagged tree is a form of a value that survives MessagePack exactly. A scalar that msgpackr keeps exactly stays as
+// it is, and everything else becomes an array that starts with a `Tag`. msgpackr's own extensions are not used: they go
+// by `instanceof` and are global, so they fail across realms, and other code can change them.
 import { CorruptDataError, TidemarkError } from '../../basics/errors';
 import { EncodedRecord } from './encoded-record';
 import { describe, kindOf, pathStep, setProperty, TYPED_ARRAYS, type Properties } from './objects';
 import { refusePromiseIn } from './walk-value';
 import { isWellFormed } from '../text';
 
-/** The numbers are a stored format. */
+/** The kinds of node in a tagged tree. The numbers are a stored format. */
 const Tag = {
   array: 0,
   object: 1,
@@ -24,9 +25,9 @@ const Tag = {
   encodedRecord: 13,
 } as const;
 
-/** Anything deeper takes the tagged way, which finds cycles. */
+/** A deeper value is always tagged, because tagging detects cycles. */
 const MAX_UNTAGGED_DEPTH = 32;
-/** Low enough that whatever is written can be read without exhausting the stack. */
+/** The deepest value that may be written. It is low enough for reading not to exhaust the stack. */
 const MAX_DEPTH = 1000;
 
 function isExactScalar(value: unknown): boolean {
@@ -58,15 +59,17 @@ export function needsNoTags(value: unknown, depth = 0): boolean {
   return true;
 }
 
-class Refusal extends Error {
+/** Thrown for a part of a value that cannot be stored. Each enclosing container adds its step to `path`. */
+class UnstorablePart extends Error {
   path = '';
 }
 
+/** Converts a value to a tagged tree. If a part of it cannot be stored, the error gives that part's path. */
 export function toTagged(value: unknown): unknown {
   try {
     return tag(value, []);
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof UnstorablePart)) throw error;
     refusePromiseIn(value);
     const path = error.path.length > 200 ? `${error.path.slice(0, 200)}…` : error.path;
     throw new TidemarkError(
@@ -81,9 +84,9 @@ function tag(value: unknown, ancestors: object[]): unknown {
   if (typeof value === 'string') return [Tag.utf16, Buffer.from(value, 'utf16le')];
   if (typeof value === 'number') return [Tag.negativeZero];
   if (typeof value === 'bigint') return [Tag.bigint, value.toString()];
-  if (typeof value !== 'object' || value === null) throw new Refusal(`is ${describe(value)}`);
-  if (ancestors.includes(value)) throw new Refusal('refers back to an object that contains it (a cycle)');
-  if (ancestors.length === MAX_DEPTH) throw new Refusal(`is more than ${MAX_DEPTH} levels deep`);
+  if (typeof value !== 'object' || value === null) throw new UnstorablePart(`is ${describe(value)}`);
+  if (ancestors.includes(value)) throw new UnstorablePart('refers back to an object that contains it (a cycle)');
+  if (ancestors.length === MAX_DEPTH) throw new UnstorablePart(`is more than ${MAX_DEPTH} levels deep`);
 
   const node: unknown[] = [];
   const kind = kindOf(value);
@@ -110,14 +113,14 @@ function tag(value: unknown, ancestors: object[]): unknown {
       for (const item of value as Set<unknown>) node.push(tag(item, ancestors));
     }
   } catch (error) {
-    if (error instanceof Refusal) error.path = unfinishedStep(node) + error.path;
+    if (error instanceof UnstorablePart) error.path = unfinishedStep(node) + error.path;
     throw error;
   }
   ancestors.pop();
   return node.length > 0 ? node : tagLeaf(value);
 }
 
-/** Where in its container the part is that would have come next in `node`. */
+/** The path step, such as `[2]` or `.name`, of the child that was about to be added to `node`. */
 function unfinishedStep(node: unknown[]): string {
   const done = node.length - 1;
   if (node[0] === Tag.array) return pathStep(done);
@@ -145,7 +148,7 @@ function tagLeaf(value: object): unknown[] {
       return [Tag.typedArray, type, Buffer.from(buffer, byteOffset, byteLength)];
     }
     default:
-      throw new Refusal(`is ${describe(value)}`);
+      throw new UnstorablePart(`is ${describe(value)}`);
   }
 }
 

@@ -13,13 +13,16 @@ const TAGGED = 1;
 
 const packr = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true, copyBuffers: true });
 
-/** msgpackr then hands back its own buffer with a range in it, and allocates nothing. */
+/** In this mode msgpackr returns its own buffer, with the range that it wrote, and allocates nothing. */
 const IN_PLACE = REUSE_BUFFER_MODE | RESET_BUFFER_MODE;
 
-/** msgpackr reads short strings much faster near the start of a buffer, and makes a `DataView` for each new buffer. */
+/**
+ * Small values are copied here to be read. msgpackr reads short strings much faster near the start of a buffer, and
+ * makes a `DataView` for each new buffer.
+ */
 const smallValue = Buffer.alloc(128);
 
-/** Writes nothing if it refuses the value. */
+/** Writes a value in the packed format. If the value cannot be stored, it throws and writes nothing. */
 export function writeValue(value: unknown, out: ByteWriter): void {
   const untagged = needsNoTags(value);
   const packed = packr.pack(untagged ? value : toTagged(value), IN_PLACE) as Buffer & { start: number; end: number };
@@ -27,7 +30,7 @@ export function writeValue(value: unknown, out: ByteWriter): void {
   out.bytes(packed, packed.start, packed.end);
 }
 
-/** The result shares no memory with `buffer`. */
+/** Reads what `writeValue` wrote. The result shares no memory with `buffer`. */
 export function readValue(buffer: Buffer, start: number, end: number): unknown {
   const length = end - start - 1;
   if (length < 1) throw new CorruptDataError('A stored value is damaged: it ends too early.');

@@ -1,4 +1,4 @@
-// Questions about a user's value that take a walk through it.
+// Functions that walk a user's value to measure, compare or search it.
 import { types } from 'node:util';
 import { AsyncFunctionError } from '../../basics/user-function';
 import { kindOf, pathStep, type Properties } from './objects';
@@ -7,7 +7,7 @@ const BYTES_PER_FIELD = 64;
 const DEEPEST = 16;
 const WIDE = 64;
 
-/** The field counts of objects that serve as dictionaries. Even the first step of a loop over one lists all its keys. */
+/** Caches the sizes of objects that serve as large dictionaries, since even starting a loop over one lists its keys. */
 const wideObjects = new WeakMap<object, { readonly fields: number; bytes?: number }>();
 
 function noteWide(value: object): { readonly fields: number; bytes?: number } {
@@ -49,11 +49,14 @@ export function countFields(value: unknown, limit: number): number {
   return count > limit ? Infinity : count;
 }
 
-/** Whether two values hold the same data. Class instances are compared by identity, or else by their public fields. */
+/**
+ * Whether two values hold the same data. Class instances are compared by identity, or by public fields if `byFields`.
+ */
 export function isSameValue(a: unknown, b: unknown, byFields = false, depth = 0): boolean {
   if (Object.is(a, b)) return true;
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
-  // So deep, it probably holds a cycle. Callers that compare by fields only warn, and the others store a difference.
+  // A value this deep probably holds a cycle, so give the harmless answer. Callers that compare by fields would warn of
+  // a difference, and get "same". The others store the value if it differs, and get "different".
   if (depth === DEEPEST) return byFields;
   const kind = kindOf(a);
   if (kind !== kindOf(b) || (kind === 'other' && !byFields)) return false;

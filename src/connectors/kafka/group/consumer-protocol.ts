@@ -2,12 +2,15 @@ import { AssignerProtocol } from 'kafkajs';
 import type { TopicPartition } from '../../../base/log/log';
 import { ResponseReader } from '../protocol/wire';
 
-// Kafka's standard encodings, so that its tools can show who holds what.
+// Subscriptions and assignments in Kafka's standard encodings, so that its tools can show each member's partitions.
 
 const VERSION = 0;
 const NO_USER_DATA = Buffer.alloc(0);
 
-/** kafkajs's decoders trust the counts that they read. Later versions only add fields at the end. */
+/**
+ * Decodes a subscription or an assignment of any version, since later versions only add fields at the end. kafkajs's
+ * decoders are not used, because they trust the counts that they read.
+ */
 function decode<Result>(bytes: Buffer, what: string, read: (reader: ResponseReader) => Result): Result {
   return new ResponseReader(bytes).explained(
     (reader) => (reader.int16(), read(reader)),
@@ -35,7 +38,7 @@ export function encodeAssignment(partitions: readonly TopicPartition[]): Buffer 
 }
 
 export function decodeAssignment(bytes: Buffer): TopicPartition[] {
-  // A member has none during a rebalance.
+  // A member has no assignment during a rebalance.
   if (bytes.length === 0) return [];
   return decode(bytes, 'assignment', (reader) =>
     reader.array(() => {

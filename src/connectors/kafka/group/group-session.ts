@@ -2,14 +2,14 @@ import type { GroupOptions, TopicPartition } from '../../../base/log/log';
 import type { ClusterAccess } from '../cluster-access';
 import { Coordinator, CoordinatorKind } from '../coordinator';
 import type { Connection } from '../network/connection';
-import { Refusal } from '../network/faults';
-import type { Lane } from '../network/network';
+import { BrokerCodeError } from '../network/faults';
+import type { ConnectionLane } from '../network/network';
 import { joinGroupRequest } from '../protocol/coordinator-requests';
 import { Code, errorFor, showCode } from '../protocol/error-codes';
 import { decodeAssignment, encodeAssignment, encodeSubscription, userDataOf } from './consumer-protocol';
 
-/** The generation is over, or never began: the member has to join. */
-export class MustJoin extends Error {}
+/** Thrown when the member is not in the group's current generation, and has to join. */
+export class RejoinRequired extends Error {}
 
 const CALLS_FOR_JOIN = new Set([
   Code.REBALANCE_IN_PROGRESS,
@@ -20,12 +20,15 @@ const CALLS_FOR_JOIN = new Set([
 
 /** One member's requests to its group's coordinator, on a connection of its own. Each method makes one attempt. */
 export class GroupSession {
-  private readonly lane: Lane = { width: 1 };
+  private readonly lane: ConnectionLane = { maxConnections: 1 };
   private readonly coordinator: Coordinator;
   private memberId = '';
   private generation = -1;
-  /** Settles once no request for a member id is under way. The coordinator keeps a seat for an id that it gave out. */
-  introduced: Promise<unknown> = Promise.resolve();
+  /**
+   * Settles once no request for a member id is under way. Leaving waits for it, since the coordinator keeps a place in
+   * the group for every id that it has given out.
+   */
+  memberIdSettled: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly cluster: ClusterAccess,
@@ -38,15 +41,15 @@ export class GroupSession {
   join(stopped: () => boolean): Promise<TopicPartition[]> {
     const { options } = this;
     return this.ask(async (connection) => {
-      if (stopped()) throw new MustJoin('it has left');
+      if (stopped()) throw new RejoinRequired('it has left');
       const subscription = encodeSubscription(options.topics, options.userData());
       const asked = connection.send(
         joinGroupRequest(options.groupId, this.memberId, options.sessionTimeout, subscription),
       );
-      if (this.memberId === '') this.introduced = Promise.allSettled([asked]);
+      if (this.memberId === '') this.memberIdSettled = Promise.allSettled([asked]);
       const joined = await asked;
       if (joined.code === Code.NONE || joined.code === Code.MEMBER_ID_REQUIRED) this.memberId = joined.memberId;
-      if (joined.code !== Code.NONE) throw new Refusal(joined.code);
+      if (joined.code !== Code.NONE) throw new BrokerCodeError(joined.code);
       this.generation = joined.generation;
 
       const members = joined.members.map(({ id, subscription }) => ({ id, userData: userDataOf(subscription) }));
@@ -64,7 +67,10 @@ export class GroupSession {
     await this.ask((connection) => connection.call((broker) => broker.heartbeat(request)));
   }
 
-  /** A heartbeat proves nothing, as a coordinator that is still loading accepts them all. It does check a SyncGroup. */
+  /**
+   * Checks with a SyncGroup request that the member is still in the current generation. A heartbeat would prove
+   * nothing, since a coordinator that is still loading accepts them all.
+   */
   async verify(): Promise<void> {
     await this.ask((connection) => this.sync(connection, [], 0));
   }
@@ -75,7 +81,7 @@ export class GroupSession {
       await this.ask((connection) => connection.call((broker) => broker.leaveGroup(request)));
   }
 
-  /** Also ends a request that the coordinator is holding. */
+  /** Closes the member's connection, which also ends a request that the coordinator is holding. */
   disconnect(): void {
     this.cluster.network.closeLane(this.lane);
   }
@@ -99,7 +105,7 @@ export class GroupSession {
     return this.coordinator.ask(action, (code) => {
       if (code === Code.UNKNOWN_MEMBER_ID) this.memberId = '';
       return CALLS_FOR_JOIN.has(code)
-        ? new MustJoin(showCode(code))
+        ? new RejoinRequired(showCode(code))
         : errorFor(code, { what: `join group '${groupId}'`, groupId });
     });
   }

@@ -6,12 +6,12 @@ import type { GroupOptions, Membership } from '../../../base/log/log';
 import { logClosed } from '../../../base/log/log-errors';
 import type { ClusterAccess } from '../cluster-access';
 import { TransientFault } from '../network/faults';
-import { type Network, Patience } from '../network/network';
-import { GroupSession, MustJoin } from './group-session';
+import { type Network, RetryTimeout } from '../network/network';
+import { GroupSession, RejoinRequired } from './group-session';
 
 const MAX_HEARTBEAT_INTERVAL = 300;
 const BACKOFF = 100;
-const LEAVE_PATIENCE = 1000;
+const LEAVE_TIMEOUT = 1000;
 
 /** Keeps one member in its group: joins, sends heartbeats and joins again, through any outage. */
 export class KafkaMembership implements Membership {
@@ -20,7 +20,8 @@ export class KafkaMembership implements Membership {
   private readonly confirmations: Confirmations;
   private readonly running: Promise<void>;
   private leaving: Promise<void> | undefined;
-  private rest = new AbortController();
+  /** Aborting this cuts short the pause before the next heartbeat. */
+  private heartbeatPause = new AbortController();
   private inGeneration = false;
   private everJoined = false;
 
@@ -38,14 +39,14 @@ export class KafkaMembership implements Membership {
 
   confirm(): Promise<void> {
     const confirmed = this.confirmations.request();
-    this.rest.abort();
+    this.heartbeatPause.abort();
     return confirmed;
   }
 
   leave(): Promise<void> {
     this.confirmations.left();
-    this.rest.abort();
-    return (this.leaving ??= this.giveUpSeat());
+    this.heartbeatPause.abort();
+    return (this.leaving ??= this.leaveGroup());
   }
 
   private async run(): Promise<void> {
@@ -53,7 +54,7 @@ export class KafkaMembership implements Membership {
       while (!this.confirmations.ended) await this.stepThroughFaults();
     } catch (error) {
       if (this.confirmations.ended) return;
-      this.leaving ??= this.giveUpSeat();
+      this.leaving ??= this.leaveGroup();
       this.confirmations.failed(error);
     }
   }
@@ -64,7 +65,7 @@ export class KafkaMembership implements Membership {
       try {
         return await this.step();
       } catch (error) {
-        if (error instanceof MustJoin) {
+        if (error instanceof RejoinRequired) {
           this.logger.debug(`Joining group '${groupId}' (${error.message}).`);
           // A coordinator that is loading may give this answer again and again.
           if (!this.inGeneration) await pause(systemClock, BACKOFF / 10, this.network.closed);
@@ -75,7 +76,7 @@ export class KafkaMembership implements Membership {
         if (since === undefined)
           this.logger.debug(`Looking for the coordinator of group '${groupId}' (${error.message}).`);
         since ??= performance.now();
-        if (!this.everJoined && performance.now() - since > Patience.long) {
+        if (!this.everJoined && performance.now() - since > RetryTimeout.long) {
           throw new UnavailableError(`Cannot join group '${groupId}' for now (${error.message}).`);
         }
         await pause(systemClock, BACKOFF, this.network.closed);
@@ -98,20 +99,24 @@ export class KafkaMembership implements Membership {
       confirmations.confirm(asked);
     }
     if (confirmations.waiting || confirmations.ended) return;
-    this.rest = new AbortController();
-    await pause(systemClock, Math.min(MAX_HEARTBEAT_INTERVAL, this.options.sessionTimeout / 3), this.rest.signal);
+    this.heartbeatPause = new AbortController();
+    await pause(
+      systemClock,
+      Math.min(MAX_HEARTBEAT_INTERVAL, this.options.sessionTimeout / 3),
+      this.heartbeatPause.signal,
+    );
   }
 
-  /** Does its best. A member that could not say goodbye is dropped when its session expires. */
-  private async giveUpSeat(): Promise<void> {
+  /** Tries to tell the coordinator that the member is leaving. If that fails, the member's session expires instead. */
+  private async leaveGroup(): Promise<void> {
     this.network.closed.removeEventListener('abort', this.onClosed);
-    const patience = new AbortController();
-    await Promise.race([this.session.introduced, pause(systemClock, LEAVE_PATIENCE, patience.signal)]);
-    patience.abort();
+    const timeout = new AbortController();
+    await Promise.race([this.session.memberIdSettled, pause(systemClock, LEAVE_TIMEOUT, timeout.signal)]);
+    timeout.abort();
     this.session.disconnect();
     try {
       await this.running;
-      await this.network.retrying(`leave group '${this.options.groupId}'`, LEAVE_PATIENCE, () => this.session.leave());
+      await this.network.retrying(`leave group '${this.options.groupId}'`, LEAVE_TIMEOUT, () => this.session.leave());
     } catch (error) {
       this.logger.debug(`Left group '${this.options.groupId}' unannounced: ${(error as Error).message}`);
     } finally {
@@ -121,6 +126,6 @@ export class KafkaMembership implements Membership {
 
   private readonly onClosed = (): void => {
     this.confirmations.closed(logClosed());
-    this.rest.abort();
+    this.heartbeatPause.abort();
   };
 }

@@ -6,7 +6,7 @@ interface Waiting<Item, Result> {
   readonly reject: (error: unknown) => void;
 }
 
-/** Sends some or all of the items in one request, and gives their results. Items without one wait for the next. */
+/** Sends some or all of the items in one request, and gives their results. Items with no result join the next round. */
 export type Round<Item, Result> = (items: readonly Item[]) => Promise<ReadonlyMap<Item, Result>>;
 
 /** Merges concurrent calls into rounds, one at a time. A call is never answered by a round that began before it. */
@@ -33,7 +33,7 @@ export class Batcher<Item, Result> {
         for (const { item, resolve } of offered) if (results.has(item)) resolve(results.get(item) as Result);
         this.waiting = offered.filter(({ item }) => !results.has(item)).concat(this.waiting);
       } catch (error) {
-        // Those that queued behind a broken connection should look for their broker again too.
+        // Calls that queued behind a broken connection fail too, so that they look for their broker again.
         const queued = error instanceof ConnectionFault ? this.waiting.splice(0) : [];
         for (const { reject } of offered.concat(queued)) reject(error);
       }

@@ -3,9 +3,9 @@ import { positiveMillis } from '../../../base/basics/duration';
 import type { Logger } from '../../../base/basics/logger';
 
 export interface Timeouts {
-  /** For connecting and authenticating. */
+  /** The time allowed for connecting and authenticating, in ms. */
   readonly open: number;
-  /** For an answer, beyond the time for which the request lets the broker hold it. */
+  /** The time allowed for an answer, in ms, beyond the time for which the request lets the broker hold it. */
   readonly request: number;
 }
 

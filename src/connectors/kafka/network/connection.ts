@@ -2,15 +2,15 @@ import { logClosed } from '../../../base/log/log-errors';
 import { type Request, ResponseReader } from '../protocol/wire';
 import { type Address, showAddress } from './address';
 import type { Timeouts } from './client-config';
-import { classify, ConnectionFault, Refusal, unsupportedBroker } from './faults';
-import type { BrokerCalls, Channel, Dial } from './kafkajs-internals';
+import { classify, ConnectionFault, BrokerCodeError, unsupportedBroker } from './faults';
+import type { BrokerCalls, Channel, ChannelFactory } from './kafkajs-internals';
 
-/** Beyond this, a time-out tells the caller more than waiting does. */
+/** The most that a broker's throttling can add to a time-out, in ms. Beyond it, failing is more useful than waiting. */
 const MAX_THROTTLE = 30_000;
 
-/** A connection to one broker on which every call ends in time. Its first fault destroys it for good. */
+/** A connection to one broker, on which every call has a time-out. Its first fault destroys it for good. */
 export class Connection {
-  /** False from the moment that it takes no new calls. */
+  /** Whether the connection still takes new calls. */
   usable = true;
   /** How many calls are under way. */
   load = 0;
@@ -21,16 +21,16 @@ export class Connection {
   private throttledUntil = 0;
 
   constructor(
-    dial: Dial,
+    createChannel: ChannelFactory,
     private readonly address: Address,
     private readonly timeouts: Timeouts,
     private readonly onFault: () => void,
   ) {
-    this.opened = this.guard(timeouts.open, this.open(dial));
+    this.opened = this.guard(timeouts.open, this.open(createChannel));
     this.opened.catch((error: Error) => this.destroy(error));
   }
 
-  /** For the requests that we encode ourselves. */
+  /** Sends a request that we encode ourselves. */
   send<Response>({ api, body, holdTime = 0, read }: Request<Response>): Promise<Response> {
     const throttle = Math.max(Math.ceil(this.throttledUntil - performance.now()), 0);
     return this.use(throttle + holdTime, async (channel) => {
@@ -47,7 +47,10 @@ export class Connection {
     });
   }
 
-  /** For kafkajs's own calls. An error code rejects as a `Refusal`. The broker may hold the call for `holdTime` ms. */
+  /**
+   * Makes a call of kafkajs's own, which the broker may hold for `holdTime` ms. An error code rejects as a
+   * `BrokerCodeError`.
+   */
   call<Response>(action: (broker: BrokerCalls) => Promise<Response>, holdTime = 0): Promise<Response> {
     return this.use(holdTime, (channel) => action(channel.calls));
   }
@@ -56,8 +59,8 @@ export class Connection {
     this.destroy(logClosed());
   }
 
-  private async open(dial: Dial): Promise<Channel> {
-    const channel = await dial(this.address);
+  private async open(createChannel: ChannelFactory): Promise<Channel> {
+    const channel = await createChannel(this.address);
     if (this.fault) throw this.fault;
     this.channel = channel;
     await channel.open(() => {
@@ -79,6 +82,7 @@ export class Connection {
     }
   }
 
+  /** Waits for `work`. A time-out, or any failure but a broker's error code, destroys the connection. */
   private guard<Result>(timeout: number, work: Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
       const finish = (): void => {
@@ -92,7 +96,8 @@ export class Connection {
       const giveUp = (): void => {
         if (this.underWay.has(fail)) this.destroy(new ConnectionFault(this.address, `no answer within ${timeout} ms`));
       };
-      // After a stall of this process, timers run before the sockets are read, and the answer may be there.
+      // Wait a little longer. After this process stalls, timers run before sockets are read, and the answer may be
+      // there.
       const timer = setTimeout(() => setTimeout(giveUp, 20).unref(), timeout);
       this.underWay.add(fail);
       work.then(
@@ -102,7 +107,7 @@ export class Connection {
         },
         (thrown: unknown) => {
           const error = classify(thrown, this.address);
-          if (!(error instanceof Refusal)) this.destroy(error);
+          if (!(error instanceof BrokerCodeError)) this.destroy(error);
           fail(error);
         },
       );

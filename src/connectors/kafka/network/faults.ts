@@ -1,7 +1,9 @@
 import { messageOf, TidemarkError } from '../../../base/basics/errors';
 import { type Address, showAddress } from './address';
 
-/** A failure that may pass by itself. It stays inside this folder: `retrying` ends in `UnavailableError`. */
+/**
+ * A failure that may pass by itself. Users never see one: `Network.retrying` retries, then throws `UnavailableError`.
+ */
 export class TransientFault extends Error {}
 
 /** The connection failed, so the broker may or may not have acted on the request, and may still do so. */
@@ -17,8 +19,8 @@ export class BusyFault extends TransientFault {}
 /** The broker is holding this client back under a quota. */
 export class QuotaFault extends TransientFault {}
 
-/** A broker answered one of kafkajs's own calls with an error code. */
-export class Refusal extends Error {
+/** A broker answered a request with an error code, which the caller has yet to explain. */
+export class BrokerCodeError extends Error {
   constructor(readonly code: number) {
     super(`Kafka error ${code}`);
   }
@@ -30,7 +32,7 @@ const LOST_CONNECTION = /Closed connection|Connection (error|timeout|closed)|Not
 const TLS_REFUSAL =
   /CERT|UNABLE_TO_|INVALID_CA|ERR_OSSL|ERR_SSL_(WRONG_VERSION|.*PROTOCOL|.*HANDSHAKE_FAILURE|.*UNKNOWN_CA)/;
 
-/** Sorts what kafkajs throws into a refusal, a final error, or a fault of the connection. */
+/** Sorts what kafkajs throws into a broker's error code, a final error, or a fault of the connection. */
 export function classify(error: unknown, address: Address): Error {
   if (error instanceof TidemarkError || error instanceof TransientFault) return error;
   const { name, code } = (error ?? {}) as { name?: unknown; code?: unknown };
@@ -51,7 +53,7 @@ export function classify(error: unknown, address: Address): Error {
   if (name === 'KafkaJSServerDoesNotSupportApiKey' || (answered && code === UNSUPPORTED_VERSION)) {
     return unsupportedBroker(address, 'a request');
   }
-  if (answered) return new Refusal(code);
+  if (answered) return new BrokerCodeError(code);
   if ((typeof code === 'string' && TLS_REFUSAL.test(code)) || /^Failed to connect: error:/.test(message)) {
     return new TidemarkError(
       `TLS with Kafka at ${broker} failed (${message}). Check kafka.ssl, and that this port uses TLS.`,

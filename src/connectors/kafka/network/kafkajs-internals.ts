@@ -1,4 +1,4 @@
-// Every reach past kafkajs's published types is in this file. They hold for 2.2.4, to which the package is pinned.
+// Every use of kafkajs's unpublished internals is in this file. It is written for 2.2.4, to which kafkajs is pinned.
 import type { Socket } from 'node:net';
 import { Kafka, type KafkaConfig, PartitionAssigners } from 'kafkajs';
 import type { Address } from './address';
@@ -38,7 +38,7 @@ interface InternalBroker extends BrokerCalls {
 
 interface InternalConnection {
   socket?: Socket;
-  /** Of the SASL session, in ms. */
+  /** The lifetime of the SASL session, in ms. */
   sessionLifetime: { toNumber(): number };
   reauthenticationThreshold: number;
   requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
@@ -76,9 +76,10 @@ export interface Channel {
   destroy(): void;
 }
 
-export type Dial = (address: Address) => Promise<Channel>;
+/** Makes a channel to a broker, which is not open yet. */
+export type ChannelFactory = (address: Address) => Promise<Channel>;
 
-export function createDial(config: KafkaConfig): Dial {
+export function createChannelFactory(config: KafkaConfig): ChannelFactory {
   const cluster = captureCluster(config);
   return async (address) => {
     const pool = await cluster.connectionPoolBuilder.build(address);
@@ -86,7 +87,7 @@ export function createDial(config: KafkaConfig): Dial {
   };
 }
 
-/** A consumer hands its `Cluster` to an assigner's factory as it is made. The consumer itself never connects. */
+/** Gets kafkajs's internal `Cluster`, which a new consumer passes to its assigners. That consumer never connects. */
 function captureCluster(config: KafkaConfig): InternalCluster {
   let captured: unknown;
   new Kafka(config).consumer({
@@ -151,8 +152,8 @@ function channelOf(pool: InternalPool, broker: InternalBroker): Channel {
 const MIN_LOGIN_INTERVAL = 1000;
 
 /**
- * A broker refuses two logins within a second. Left alone, a connection logs in before every request once its session
- * is shorter than the threshold, as it is with a token that is about to expire.
+ * Keeps a connection's SASL logins a second apart, since a broker refuses two within a second. kafkajs would log in
+ * before every request once the session is shorter than its threshold, as with a token that is about to expire.
  */
 function spaceOutLogins(connection: InternalConnection): void {
   const threshold = connection.reauthenticationThreshold;
@@ -161,7 +162,7 @@ function spaceOutLogins(connection: InternalConnection): void {
   });
 }
 
-/** Left alone, the queue re-arms a 1 ms timer for ever after its first response. */
+/** Stops kafkajs's request queue from re-arming a 1 ms timer for ever after its first response. */
 function stopIdleTimer(queue: InternalConnection['requestQueue']): void {
   const schedule = queue.scheduleCheckPendingRequests.bind(queue);
   queue.scheduleCheckPendingRequests = () => {

@@ -8,33 +8,37 @@ import { type Address, showAddress } from './address';
 import { clientConfig, type Timeouts, timeoutsOf } from './client-config';
 import { Connection } from './connection';
 import { BusyFault, QuotaFault, TransientFault } from './faults';
-import { createDial, type Dial } from './kafkajs-internals';
+import { createChannelFactory, type ChannelFactory } from './kafkajs-internals';
 
-/** A broker answers one request at a time on a connection, so each kind of work has connections of its own. */
-export interface Lane {
+/**
+ * Identifies a pool of connections for one kind of work. A broker answers one request at a time on a connection, so
+ * separate pools keep slow requests from delaying others. Lanes are compared by identity.
+ */
+export interface ConnectionLane {
   /** The most connections to one broker. One more is opened only while all are busy. */
-  readonly width: number;
+  readonly maxConnections: number;
 }
 
-/** How long faults are ridden out, in ms. */
-export const Patience = {
+/** How long to keep retrying through transient faults, in ms. */
+export const RetryTimeout = {
   brief: 5000,
-  /** Outlasts the 9 s in which Kafka notices a dead broker, where giving up would cost a restore. */
+  /** For work where giving up would cost a restore. It outlasts the 9 s that Kafka takes to notice a dead broker. */
   long: 15_000,
   /** Outlasts several of the 11 s windows over which a broker measures a quota. */
   underQuota: 45_000,
 } as const;
 
-/** A time-out can use up the patience in one attempt. */
+/** Work is tried at least this often, since one request's time-out can use up all the time for retries. */
 const MIN_ATTEMPTS = 2;
 const MAX_BACKOFF = 250;
-const SUSPICION_MS = 10_000;
+/** How long a broker counts as having failed lately. */
+const RECENT_FAULT_MS = 10_000;
 
 /** All connections of one log, and the retrying of work on them. */
 export class Network {
-  private readonly dial: Dial;
+  private readonly createChannel: ChannelFactory;
   private readonly timeouts: Timeouts;
-  private readonly lanes = new Map<Lane, Map<string, Connection[]>>();
+  private readonly lanes = new Map<ConnectionLane, Map<string, Connection[]>>();
   private readonly lastFaults = new Map<string, number>();
   private readonly closing = new AbortController();
 
@@ -43,7 +47,7 @@ export class Network {
     private readonly logger: Logger,
   ) {
     this.timeouts = timeoutsOf(config);
-    this.dial = createDial(clientConfig(config, logger));
+    this.createChannel = createChannelFactory(clientConfig(config, logger));
     setMaxListeners(0, this.closed);
   }
 
@@ -51,25 +55,26 @@ export class Network {
     return this.closing.signal;
   }
 
-  connection(address: Address, lane: Lane): Connection {
+  /** The lane's least busy connection to a broker, or a new one if all are busy and the lane has room. */
+  connection(address: Address, lane: ConnectionLane): Connection {
     if (this.closed.aborted) throw logClosed();
     const name = showAddress(address);
     const byBroker = this.lanes.get(lane) ?? new Map<string, Connection[]>();
     const connections = (byBroker.get(name) ?? []).filter(({ usable }) => usable);
-    if (connections.length < lane.width && connections.every(({ load }) => load > 0)) {
+    if (connections.length < lane.maxConnections && connections.every(({ load }) => load > 0)) {
       const onFault = (): void => void this.lastFaults.set(name, performance.now());
-      connections.push(new Connection(this.dial, address, this.timeouts, onFault));
+      connections.push(new Connection(this.createChannel, address, this.timeouts, onFault));
     }
     this.lanes.set(lane, byBroker.set(name, connections));
     return connections.reduce((best, other) => (other.load < best.load ? other : best));
   }
 
   failedLately(address: Address): boolean {
-    return performance.now() - (this.lastFaults.get(showAddress(address)) ?? -Infinity) < SUSPICION_MS;
+    return performance.now() - (this.lastFaults.get(showAddress(address)) ?? -Infinity) < RECENT_FAULT_MS;
   }
 
   /** Repeats `attempt` while it fails with a `TransientFault`. `what` completes "Cannot …". */
-  async retrying<Result>(what: string, patience: number, attempt: () => Promise<Result>): Promise<Result> {
+  async retrying<Result>(what: string, retryTimeout: number, attempt: () => Promise<Result>): Promise<Result> {
     let firstFault: number | undefined;
     const started = performance.now();
     for (let attempts = 1, faults = 0; ; attempts++) {
@@ -80,8 +85,8 @@ export class Network {
         if (!(error instanceof TransientFault)) throw error;
         const now = performance.now();
         firstFault ??= now;
-        if (error instanceof QuotaFault) patience = Math.max(patience, Patience.underQuota);
-        if (attempts >= MIN_ATTEMPTS && now - started > patience) {
+        if (error instanceof QuotaFault) retryTimeout = Math.max(retryTimeout, RetryTimeout.underQuota);
+        if (attempts >= MIN_ATTEMPTS && now - started > retryTimeout) {
           throw new UnavailableError(`Cannot ${what} for now (${error.message}).`);
         }
         const busy = error instanceof BusyFault;
@@ -92,7 +97,7 @@ export class Network {
     }
   }
 
-  closeLane(lane: Lane): void {
+  closeLane(lane: ConnectionLane): void {
     for (const connections of this.lanes.get(lane)?.values() ?? []) {
       for (const connection of connections) connection.close();
     }

@@ -79,11 +79,14 @@ export interface Joined extends Answer {
   readonly generation: number;
   readonly leaderId: string;
   readonly memberId: string;
-  /** Only the leader is told. */
+  /** The group's members. Only the leader gets them. */
   readonly members: readonly { readonly id: string; readonly subscription: Buffer }[];
 }
 
-/** kafkajs's own call hides a new member's id until it has joined, so a cut connection would leave a ghost member. */
+/**
+ * A JoinGroup request. kafkajs's own call hides a new member's id until it has joined, so a cut connection would leave
+ * a member in the group that nobody can remove.
+ */
 export function joinGroupRequest(
   groupId: string,
   memberId: string,

@@ -116,9 +116,9 @@ const ADVICE: Partial<Record<Code, string>> = {
   [Code.CORRUPT_MESSAGE]: `The broker's log says what is damaged.`,
 };
 
-/** What a request tried, and on what. */
+/** What a request tried to do, and to which resource, for error messages. */
 export interface Attempt {
-  /** Completes "Cannot …". */
+  /** The action, in words that complete "Cannot …". */
   readonly what: string;
   /** The ACL operation that it needs on the topic. */
   readonly operation?: 'Describe' | 'Read' | 'Write' | 'Create' | 'Delete';

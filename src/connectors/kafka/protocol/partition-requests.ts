@@ -12,8 +12,9 @@ const REPLICATION_TIMEOUT = 5000;
 
 export const Isolation = { uncommitted: 0, committed: 1 } as const;
 /** What ListOffsets takes in place of a time. */
-export const Edge = { latest: -1, earliest: -2 } as const;
+export const OffsetSpec = { latest: -1, earliest: -2 } as const;
 
+/** A broker's answer, with Kafka's error code. */
 export interface Answer {
   readonly code: number;
 }

@@ -15,7 +15,7 @@ const MAX_STRING_BYTES = 2 ** 15 - 1;
 export interface Request<Response> {
   readonly api: Api;
   readonly body: Buffer;
-  /** How long the broker may hold it on purpose, in ms. */
+  /** How long the broker may hold the request on purpose before it answers, in ms. */
   readonly holdTime?: number;
   readonly read: (response: ResponseReader) => Response;
 }
@@ -57,7 +57,9 @@ export class RequestWriter extends ByteWriter {
     for (const item of items) write(item);
   }
 
-  /** Topics in the order of their first item, each with its partitions. `write` adds what follows the number. */
+  /**
+   * Writes the items grouped by topic, in order of first appearance. `write` adds what follows a partition's number.
+   */
   partitions<Item extends TopicPartition>(items: readonly Item[], write?: (item: Item) => void): void {
     const topics = new Map<string, Item[]>();
     for (const item of items) {
@@ -76,7 +78,7 @@ export class RequestWriter extends ByteWriter {
 }
 
 export class ResponseReader extends ByteReader {
-  /** A broker enforces a quota by itself, by not reading from the connection for this many ms. */
+  /** For how many ms the broker will not read from this connection, which is how it enforces a quota. */
   throttleTime = 0;
 
   int16(): number {
@@ -87,13 +89,13 @@ export class ResponseReader extends ByteReader {
     return readInt64(this.buffer, this.skip(8));
   }
 
-  /** Null reads as empty, here and below. */
+  /** Reads a string. A null reads as empty, as it does in `blob` and `array`. */
   string(): string {
     const start = this.skip(Math.max(this.int16(), 0));
     return this.buffer.toString('utf8', start, this.position);
   }
 
-  /** A view. */
+  /** Reads bytes that follow their length, as a view of the response. */
   blob(): Buffer {
     const start = this.skip(Math.max(this.int32(), 0));
     return this.buffer.subarray(start, this.position);
@@ -105,7 +107,7 @@ export class ResponseReader extends ByteReader {
     return items;
   }
 
-  /** Reads with `read`. For bytes that do not fit, the error says that they are `what`, and gives `advice`. */
+  /** Runs `read`. If the bytes are malformed, the error names them as `what` and adds `advice`. */
   explained<Result>(read: (reader: this) => Result, what: () => string, advice: string): Result {
     try {
       return read(this);
@@ -115,7 +117,7 @@ export class ResponseReader extends ByteReader {
     }
   }
 
-  /** `read` takes what follows each partition's number. */
+  /** Reads answers that are grouped by topic. `read` reads what follows each partition's number. */
   partitions<Answer>(read: () => Answer): ByPartition<Answer> {
     const answers = new Map<string, Answer>();
     this.array(() => {

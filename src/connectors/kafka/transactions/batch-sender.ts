@@ -6,13 +6,13 @@ import { batchTooLarge, recordRefused, showPartition, timestampRefused } from '.
 import type { ClusterAccess } from '../cluster-access';
 import { answersFor, LeaderQueues } from '../leader-queues';
 import { TransientFault } from '../network/faults';
-import { type Lane, Patience } from '../network/network';
+import { type ConnectionLane, RetryTimeout } from '../network/network';
 import { Code } from '../protocol/error-codes';
 import { type ProduceAnswer, produceRequest, type StampedBatch } from '../protocol/partition-requests';
 import { partitionKey } from '../protocol/wire';
 import { transactionError } from './transaction-errors';
 
-const PRODUCING: Lane = { width: 4 };
+const PRODUCING: ConnectionLane = { maxConnections: 4 };
 const MAX_REQUEST_BYTES = 16 << 20;
 
 /**
@@ -73,7 +73,7 @@ export class BatchSender {
         sequence,
       );
       const stamped = { topic, partition, batch };
-      const base = await this.cluster.network.retrying(what, Patience.long, () => {
+      const base = await this.cluster.network.retrying(what, RetryTimeout.long, () => {
         if (this.failure) throw this.failure;
         return this.queues.ask(stamped, (answer) => this.baseOffset(answer, stamped, what));
       });

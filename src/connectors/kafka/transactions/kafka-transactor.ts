@@ -13,7 +13,7 @@ import { onePerPartition } from '../leader-queues';
 import { BatchSender } from './batch-sender';
 import type { TransactionCoordinator } from './transaction-coordinator';
 
-/** The order of a transaction's steps. */
+/** The `Transactor` for Kafka. It orders a transaction's requests: add partitions, produce, commit offsets, and end. */
 export class KafkaTransactor implements Transactor {
   private sender: BatchSender;
   /** The partitions and groups that the coordinator knows to be in the open transaction. */
@@ -21,6 +21,7 @@ export class KafkaTransactor implements Transactor {
   private readonly groups = new Set<string>();
   private lastGroup: string | undefined;
   private needsNewEpoch = false;
+  /** True while a call is under way, and for good once one has failed. */
   private spent = false;
 
   constructor(
@@ -79,10 +80,13 @@ export class KafkaTransactor implements Transactor {
     if (this.partitions.size === 0 && this.groups.size === 0) return;
     this.partitions.clear();
     this.groups.clear();
-    this.needsNewEpoch = (await this.coordinator.end(this.sender.producer, commit)).strayCopy;
+    this.needsNewEpoch = (await this.coordinator.end(this.sender.producer, commit)).mayArriveLate;
   }
 
-  /** An EndTxn names no transaction, so a stray copy that arrived late would commit half of the next one. */
+  /**
+   * Moves to a new epoch if a repeat of the last EndTxn request may still be in transit. That request names no
+   * transaction, so if it arrived late it would commit half of the next one.
+   */
   private async renewEpoch(): Promise<void> {
     if (!this.needsNewEpoch) return;
     this.sender = this.senderFor(await this.coordinator.nextEpoch(this.sender.producer));
@@ -102,7 +106,8 @@ export class KafkaTransactor implements Transactor {
       this.spent = false;
       return result;
     } catch (error) {
-      // After a final error no one fences soon, and the open transaction would hold up readers until its time-out.
+      // Abort after a final error. Nobody will fence soon, and the open transaction would block readers until it timed
+      // out.
       const final = !(error instanceof UnavailableError || error instanceof TransactionLostError);
       if (final) await this.end(false).catch(() => {});
       throw error;

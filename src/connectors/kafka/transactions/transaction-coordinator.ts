@@ -3,16 +3,16 @@ import type { PartitionOffset, TopicPartition } from '../../../base/log/log';
 import type { ClusterAccess } from '../cluster-access';
 import { Coordinator, CoordinatorKind } from '../coordinator';
 import type { Connection } from '../network/connection';
-import { ConnectionFault, Refusal, TransientFault } from '../network/faults';
-import { type Lane, Patience } from '../network/network';
+import { ConnectionFault, BrokerCodeError, TransientFault } from '../network/faults';
+import { type ConnectionLane, RetryTimeout } from '../network/network';
 import { addPartitionsRequest, commitOffsetsRequest, nextEpochRequest } from '../protocol/coordinator-requests';
 import { type Attempt, Code, errorFor, endsTransaction, showCode } from '../protocol/error-codes';
 import type { Answer } from '../protocol/partition-requests';
 import { type ByPartition, partitionKey } from '../protocol/wire';
 import { transactionError } from './transaction-errors';
 
-const COORDINATION: Lane = { width: 4 };
-/** A coordinator answers once its own log has been replicated. */
+const COORDINATION: ConnectionLane = { maxConnections: 4 };
+/** How long a coordinator may take to answer, in ms. It first waits for its own log to be replicated. */
 const HOLD_TIME = 5000;
 
 /** The requests that one transactional id makes of coordinators, each repeated through brief faults. */
@@ -28,12 +28,12 @@ export class TransactionCoordinator {
     this.coordinator = new Coordinator(cluster, COORDINATION, CoordinatorKind.transaction, transactionalId);
   }
 
-  /** Shuts out every earlier holder. It is answered only once their open transaction has ended. */
+  /** Fences every earlier holder of the id. The coordinator answers only once their open transaction has ended. */
   async fence(): Promise<Producer> {
     const { transactionalId, transactionTimeout } = this;
     const attempt = { what: `start transactions as '${transactionalId}'`, transactionalId };
-    // The longer this goes on, the likelier it is that the caller no longer owns the id.
-    const { producerId, producerEpoch } = await this.cluster.network.retrying(attempt.what, Patience.brief, () =>
+    // Retry only briefly: the longer this goes on, the likelier it is that the caller no longer owns the id.
+    const { producerId, producerEpoch } = await this.cluster.network.retrying(attempt.what, RetryTimeout.brief, () =>
       this.coordinator.ask(
         (connection) =>
           connection.call((broker) => broker.initProducerId({ transactionalId, transactionTimeout }), HOLD_TIME),
@@ -44,13 +44,16 @@ export class TransactionCoordinator {
     return { id: Number(producerId), epoch: producerEpoch };
   }
 
-  /** Shuts out the producer's own stray requests. Unlike `fence`, it fails if there is a newer holder. */
+  /**
+   * Bumps the epoch, to fence this producer's own delayed requests. Unlike `fence`, it fails if the id has a newer
+   * holder.
+   */
   nextEpoch(producer: Producer): Promise<Producer> {
     return this.ask(this.coordinator, { what: 'renew the transactional id' }, async (connection) => {
       const { code, id, epoch } = await connection.send(
         nextEpochRequest(this.transactionalId, producer, this.transactionTimeout),
       );
-      if (code !== Code.NONE) throw new Refusal(code);
+      if (code !== Code.NONE) throw new BrokerCodeError(code);
       return { id, epoch };
     });
   }
@@ -83,19 +86,19 @@ export class TransactionCoordinator {
     );
   }
 
-  /** Resolves with whether an unanswered copy of the request may still be on its way. */
-  async end(producer: Producer, commit: boolean): Promise<{ strayCopy: boolean }> {
-    let strayCopy = false;
+  /** Commits or aborts. `mayArriveLate` is true if an earlier, unanswered attempt may still reach the coordinator. */
+  async end(producer: Producer, commit: boolean): Promise<{ mayArriveLate: boolean }> {
+    let mayArriveLate = false;
     const request = { ...this.identity(producer), transactionResult: commit };
     await this.ask(this.coordinator, { what: `${commit ? 'commit' : 'abort'} a transaction` }, (connection) =>
       connection
         .call((broker) => broker.endTxn(request), HOLD_TIME)
         .catch((error: unknown) => {
-          strayCopy ||= error instanceof ConnectionFault;
+          mayArriveLate ||= error instanceof ConnectionFault;
           throw error;
         }),
     );
-    return { strayCopy };
+    return { mayArriveLate };
   }
 
   private ask<Result>(
@@ -103,7 +106,7 @@ export class TransactionCoordinator {
     attempt: Attempt,
     action: (connection: Connection) => Promise<Result>,
   ): Promise<Result> {
-    return this.cluster.network.retrying(attempt.what, Patience.long, () =>
+    return this.cluster.network.retrying(attempt.what, RetryTimeout.long, () =>
       coordinator.ask(action, (code) => transactionError(code, { ...attempt, transactionalId: this.transactionalId })),
     );
   }
@@ -120,7 +123,7 @@ export class TransactionCoordinator {
     // One partition's error makes all the others "not attempted".
     const { place, code } = failures.find((failure) => failure.code !== Code.OPERATION_NOT_ATTEMPTED) ?? failures[0];
     if (code === Code.UNKNOWN_TOPIC_OR_PARTITION) {
-      // The look-up throws if it is really gone.
+      // Look the partition up again, which throws a clearer error if it is really gone.
       this.cluster.leaders.forget(place);
       await this.cluster.leaders.of(place);
     }

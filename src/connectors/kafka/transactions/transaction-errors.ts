@@ -1,7 +1,7 @@
 import { transactionLost } from '../../../base/log/log-errors';
 import { type Attempt, Code, endsTransaction, errorFor, showCode } from '../protocol/error-codes';
 
-/** As `errorFor`, for a request within a transaction. */
+/** Like `errorFor`, but a code that ends the transaction gives a `TransactionLostError`. */
 export function transactionError(code: number, attempt: Attempt & { transactionalId: string }, detail?: string): Error {
   if (!endsTransaction(code)) return errorFor(code, attempt, detail);
   const fenced = code === Code.INVALID_PRODUCER_EPOCH || code === Code.PRODUCER_FENCED;

@@ -4,16 +4,16 @@ import type { CopyStamp } from '../../../engine/state/changelog/backend';
 
 export const REDIS_COPY_VERSION = 1;
 
-/** Says what a copy is. */
+/** The header of a changelog's copy in Redis, which identifies the copy and says how far it has got. */
 export interface CopyHead {
-  /** New each time that the copy is begun from nothing. */
+  /** A random id, which is new each time that the copy is rebuilt from nothing. */
   readonly build: string;
-  /** It may also hold some later changes, which the changelog's tail then repeats. */
+  /** The changelog position that the copy has reached. It may also hold some later changes, which a replay repeats. */
   readonly stamp: CopyStamp;
 }
 
 /** The offset of a copy that has nothing yet. */
-export const NOTHING = -1;
+export const EMPTY_OFFSET = -1;
 
 export function encodeHead(head: CopyHead): Buffer {
   const out = new ByteWriter();
@@ -23,7 +23,7 @@ export function encodeHead(head: CopyHead): Buffer {
   return out.written();
 }
 
-/** Nothing for one that is damaged or of another version: a copy can always be made again. */
+/** Gives `undefined` for a head that is damaged or of another version, since a copy can always be rebuilt. */
 export function decodeHead(bytes: Buffer): CopyHead | undefined {
   if (bytes[0] !== REDIS_COPY_VERSION || !isSealed(bytes, 0, bytes.length)) return undefined;
   return JSON.parse(bytes.toString('utf8', 1, bytes.length - CHECKSUM_BYTES)) as CopyHead;

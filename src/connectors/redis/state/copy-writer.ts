@@ -3,39 +3,40 @@ import { pause, systemClock } from '../../../base/basics/clock';
 import { Wakeup } from '../../../base/basics/wakeup';
 import type { ChangelogSource, CopyStamp } from '../../../engine/state/changelog/backend';
 import type { ChangelogRecord } from '../../../engine/state/changelog/changelog-format';
-import { type CopyHead, NOTHING } from './copy-head';
+import { type CopyHead, EMPTY_OFFSET } from './copy-head';
 import type { PendingChanges } from './pending-changes';
 import type { RedisCopy, CopyObservation } from './redis-copy';
 import type { CopyFailureLog } from './copy-failure-log';
 
-// These are real time, whatever the job's clock says.
+// These times are in ms of the real clock, whatever the job's clock says.
 const LOOK_INTERVAL = 2000;
 const FIRST_DELAY = 250;
 const LONGEST_RETRY_DELAY = 30_000;
 const LONGEST_REBUILD_DELAY = 300_000;
 const CLOSE_TIMEOUT = 5000;
 
-/** What the task's start learned of the copy. */
+/** What a task found out about its copy in Redis when it started. */
 export interface CopyAtStart {
   readonly seen?: CopyObservation;
-  /** Set if the task was loaded from it. */
+  /** The copy's build id, if the task's state was loaded from the copy. */
   readonly build?: string;
 }
 
 /**
- * Keeps one task's copy up with its commits, from the first on, and mends it from the changelog where the pending
- * changes do not reach back far enough.
+ * Writes one task's commits to the changelog's copy in Redis, in the background and from the first commit on. If the
+ * copy is further behind than the pending changes reach, the gap is read from the changelog.
  */
 export class CopyWriter {
   private readonly wakeup = new Wakeup(systemClock);
   private readonly closing = new AbortController();
   private running: Promise<void> | undefined;
+  /** True once `close` has stopped waiting. No write starts after that. */
   private isAbandoned = false;
   private commits = 0;
-  /** Only a build that this task has loaded or begun is trusted. */
+  /** The id of the build that this task loaded or began. No other build is trusted. */
   private build: string | undefined;
-  /** A copy that may be a newer owner's, and the count of commits that will prove that it is not. */
-  private doubt: { readonly seen: CopyObservation; readonly until: number } | undefined;
+  /** A copy that a newer owner of the task may have written, and the value of `commits` that will rule that out. */
+  private ownerCheck: { readonly seen: CopyObservation; readonly until: number } | undefined;
   private rebuiltAt = -Infinity;
   private rebuildDelay = 0;
 
@@ -47,7 +48,7 @@ export class CopyWriter {
     { seen, build }: CopyAtStart,
   ) {
     this.build = build;
-    this.doubt = seen && { seen, until: 1 };
+    this.ownerCheck = seen && { seen, until: 1 };
   }
 
   committed(records: readonly ChangelogRecord[], stamp: CopyStamp): void {
@@ -85,7 +86,7 @@ export class CopyWriter {
     }
   }
 
-  /** A write that is refused ends it: the next look shows why. */
+  /** Brings the copy up to date. If Redis refuses a write it stops, and the next update finds out why. */
   private async update(): Promise<void> {
     const seen = await this.copy.look();
     if (!this.mayWrite(seen)) return;
@@ -101,35 +102,43 @@ export class CopyWriter {
         changes.release();
       }
     }
-    this.failureLog.whole(this.copy.key);
+    this.failureLog.recovered(this.copy.key);
   }
 
-  /** Kafka refuses a zombie's commits. So if one that began after a look succeeds, no newer owner made what was seen. */
+  /**
+   * Whether this worker may write to the copy. One that is fenced past this task's commits, or is of another changelog
+   * incarnation, may be a newer owner's. Kafka refuses a zombie's commits, so if a commit that began after the copy was
+   * seen succeeds, there is no newer owner, and the copy is rebuilt.
+   */
   private mayWrite(seen: CopyObservation): boolean {
     const { incarnation, offset } = this.pending.stamp;
     if (Number(seen.fence) <= offset && (seen.head?.stamp.incarnation ?? incarnation) === incarnation) return true;
-    // The next commit may be under way already.
-    if (!this.doubt?.seen.bytes.equals(seen.bytes) || this.doubt.seen.fence !== seen.fence)
-      this.doubt = { seen, until: this.commits + 2 };
-    if (this.commits < this.doubt.until) return false;
+    // Wait for two commits, since the next one may have begun before the copy was seen.
+    if (!this.ownerCheck?.seen.bytes.equals(seen.bytes) || this.ownerCheck.seen.fence !== seen.fence)
+      this.ownerCheck = { seen, until: this.commits + 2 };
+    if (this.commits < this.ownerCheck.until) return false;
     this.build = undefined;
     return true;
   }
 
+  /** The copy's head, if it is of this task's build and can still be caught up. */
   private async trusted({ head }: CopyObservation): Promise<CopyHead | undefined> {
     if (head === undefined || head.build !== this.build) return undefined;
     const { offset } = head.stamp;
-    const fits = offset >= this.pending.from || offset === NOTHING || (await this.changelog.isUsable(head.stamp));
+    const fits = offset >= this.pending.from || offset === EMPTY_OFFSET || (await this.changelog.isUsable(head.stamp));
     return fits ? head : undefined;
   }
 
-  /** Ever more rarely while copies keep vanishing, or a Redis that is too small would have Kafka read without end. */
+  /**
+   * Replaces the copy with an empty one. It backs off while copies keep vanishing, or a Redis that is too small would
+   * cause the changelog to be read again without end.
+   */
   private async rebuild(seen: CopyObservation): Promise<CopyHead | undefined> {
     if (this.build !== undefined)
       this.failureLog.unfit(this.copy.key, seen.bytes.length === 0 ? 'has gone' : 'is damaged or out of date');
     const since = systemClock.now() - this.rebuiltAt;
     if (this.isAbandoned || (since < this.rebuildDelay && !this.closing.signal.aborted)) return undefined;
-    const head = { build: randomUUID(), stamp: { ...this.pending.stamp, offset: NOTHING } };
+    const head = { build: randomUUID(), stamp: { ...this.pending.stamp, offset: EMPTY_OFFSET } };
     if (!(await this.copy.reset(seen, head, this.pending.stamp.offset))) return undefined;
     this.build = head.build;
     this.rebuiltAt = systemClock.now();
@@ -138,9 +147,10 @@ export class CopyWriter {
     return head;
   }
 
+  /** Copies from the changelog up to where the pending changes begin. Gives `undefined` if a write is refused. */
   private async catchUp(from: CopyHead): Promise<CopyHead | undefined> {
     let head = from;
-    const lacking = from.stamp.offset === NOTHING ? undefined : from.stamp;
+    const lacking = from.stamp.offset === EMPTY_OFFSET ? undefined : from.stamp;
     for await (const { records, stamp } of this.changelog.read(lacking, this.pending.from)) {
       if (!(await this.write(records, head, stamp))) return undefined;
       head = { ...head, stamp };

@@ -4,7 +4,7 @@ import type { ChangelogRecord } from '../../../engine/state/changelog/changelog-
 /** Roughly what a record costs on the heap beside its bytes. */
 const RECORD_OVERHEAD = 300;
 
-/** Shared by a worker's tasks. */
+/** The bytes still available for pending changes. All of a worker's tasks share one budget. */
 export interface ByteBudget {
   left: number;
 }
@@ -13,7 +13,10 @@ function costOf({ key, value }: ChangelogRecord): number {
   return RECORD_OVERHEAD + 2 * key.length + (value?.length ?? 0);
 }
 
-/** Each key's latest record from offset `from` up to `stamp`. What does not fit is let go: the changelog has it. */
+/**
+ * The committed changes that are not in Redis yet: each key's latest record from offset `from` up to `stamp`. If they
+ * outgrow the budget they are all dropped, since they can be read back from the changelog.
+ */
 export class PendingChanges {
   readonly records = new Map<string, ChangelogRecord>();
   private bytes = 0;
@@ -37,6 +40,7 @@ export class PendingChanges {
     }
   }
 
+  /** Drops the records, returns their bytes to the budget, and moves `from` past them. */
   release(): void {
     this.budget.left += this.bytes;
     this.bytes = 0;
@@ -44,7 +48,7 @@ export class PendingChanges {
     this.from = this.stamp.offset;
   }
 
-  /** An empty one, for the changes after these. */
+  /** An empty buffer for the changes that come after these. */
   next(): PendingChanges {
     return new PendingChanges(this.budget, this.stamp.offset, this.stamp);
   }

@@ -16,7 +16,8 @@ local head, fence, sum = own[1] or (kind == 'none' and '' or '?'), tonumber(own[
 local function whole(number) return string.format('%.0f', number) end
 `;
 
-// A server that is full or read-only refuses the fence, but can still be loaded from.
+// Returns the copy's own fields, and raises its fence. A server that is full or read-only refuses the new fence, but
+// can still be loaded from.
 const LOOK = `${PRELUDE}
 if kind == 'hash' and tonumber(ARGV[1]) > fence then
   if type(redis.pcall('HSET', key, 'fence', ARGV[1])) == 'number' then fence = tonumber(ARGV[1]) end
@@ -31,7 +32,7 @@ redis.call('HSET', key, 'head', ARGV[3], 'fence', ARGV[4], 'sum', 0)
 return 1
 `;
 
-// Redis holds a script to maxmemory only at its first write, so that one is an HSET.
+// Applies a chunk of records. Redis checks maxmemory only at a script's first write, so that write is an HSET.
 const WRITE = `${PRELUDE}
 if head ~= ARGV[1] or fence > tonumber(ARGV[3]) then return 0 end
 redis.call('HSET', key, 'fence', ARGV[3])
@@ -52,7 +53,7 @@ const FIRST_SCAN_COUNT = 16;
 
 /** What was under the key at one moment. */
 export interface CopyObservation {
-  /** Empty if there was nothing. */
+  /** The encoded head, which is empty if the key did not exist. */
   readonly bytes: Buffer;
   readonly head: CopyHead | undefined;
   readonly fence: string;
@@ -66,17 +67,21 @@ export class RedisCopy {
     readonly key: string,
   ) {}
 
-  /** Also shuts out the writers whose latest commit ends before `fence`. */
+  /** Reads the copy's head, fence and sum. It also fences out the writers whose latest commit ends before `fence`. */
   async look(fence = 0): Promise<CopyObservation> {
     const [bytes, found, sum] = (await this.script(LOOK, [fence])) as Buffer[];
     return { bytes, head: decodeHead(bytes), fence: found.toString(), sum: Number(sum.toString()) };
   }
 
+  /** Replaces the copy with an empty one, provided that it is still as `seen`. Resolves with whether it did. */
   reset(seen: CopyObservation, head: CopyHead, fence: number): Promise<boolean> {
     return this.isDone(RESET, [seen.bytes, seen.fence, encodeHead(head), fence]);
   }
 
-  /** The head moves with the last chunk. `fence` is asked before each. */
+  /**
+   * Writes records in chunks, and resolves with false if one is refused. The head changes from `before` to `after` with
+   * the last chunk. `fence` is called for each chunk.
+   */
   async write(
     records: Iterable<ChangelogRecord>,
     before: CopyHead,
@@ -98,7 +103,7 @@ export class RedisCopy {
     return send(encodeHead(after));
   }
 
-  /** Unchecked, and a record may come twice. */
+  /** Reads all the copy's records. Their checksums are not verified, and a record may come twice. */
   async *scan(): AsyncGenerator<{ key: Buffer; value: Buffer }[]> {
     let cursor = '0';
     let count = FIRST_SCAN_COUNT;
@@ -119,7 +124,7 @@ export class RedisCopy {
     } while (cursor !== '0');
   }
 
-  /** With ioredis's `stringNumbers`, the answer is text. */
+  /** Runs a script, and gives whether it returned 1. With ioredis's option `stringNumbers`, that answer is text. */
   private async isDone(source: string, args: (Buffer | string | number)[]): Promise<boolean> {
     return Number(await this.script(source, args)) === 1;
   }

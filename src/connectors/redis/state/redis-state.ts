@@ -9,9 +9,14 @@ import { CopyFailureLog } from './copy-failure-log';
 
 /** The options of `redisState`. */
 export interface RedisStateOptions extends RedisConnectionOptions {
-  /** Starts each key: `'tidemark:'` by default. Jobs of one name on different Kafka clusters each need their own. */
+  /**
+   * The start of each key: `'tidemark:'` by default. Jobs of one name on different Kafka clusters each need their own.
+   */
   readonly prefix?: string;
-  /** For all the worker's changes that wait for Redis: 64 MiB by default. The rest is read back from the changelog. */
+  /**
+   * The memory for all of a worker's changes that wait to be written to Redis: 64 MiB by default. What does not fit is
+   * read back from the changelog.
+   */
   readonly bufferBytes?: number;
 }
 

@@ -2,20 +2,24 @@ import { CHECKSUM_BYTES, checksum, isSealed } from '../../../base/basics/checksu
 import type { ChangelogSource, CopyStamp, StoredEntries, TaskStore } from '../../../engine/state/changelog/backend';
 import type { ChangelogRecord } from '../../../engine/state/changelog/changelog-format';
 import { MemoryTaskStore } from '../../../engine/state/changelog/memory-backend';
-import { NOTHING } from './copy-head';
+import { EMPTY_OFFSET } from './copy-head';
 import { type CopyAtStart, CopyWriter } from './copy-writer';
 import { type ByteBudget, PendingChanges } from './pending-changes';
 import type { RedisCopy } from './redis-copy';
 import type { CopyFailureLog } from './copy-failure-log';
 
-/** Loads a task's state from its copy into memory. It writes no record until the task has committed, and so is the owner. */
+/**
+ * Loads a task's state into memory from the changelog's copy in Redis, and then keeps that copy up to date. It writes
+ * no record to Redis until the task has committed, which proves that this worker owns the task.
+ */
 export class RedisTaskStore implements TaskStore {
   private memory = new MemoryTaskStore();
   private changelog!: ChangelogSource;
   private atStart: CopyAtStart = {};
-  private from = NOTHING;
+  private from = EMPTY_OFFSET;
+  /** The records replayed from the changelog during the restore, which the copy still lacks. */
   private tail: PendingChanges | undefined;
-  private keeper: CopyWriter | undefined;
+  private writer: CopyWriter | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -50,13 +54,13 @@ export class RedisTaskStore implements TaskStore {
 
   finish(stamp: CopyStamp): StoredEntries {
     this.replay([], stamp);
-    this.keeper = new CopyWriter(this.copy, this.changelog, this.failureLog, this.tail!, this.atStart);
+    this.writer = new CopyWriter(this.copy, this.changelog, this.failureLog, this.tail!, this.atStart);
     this.tail = undefined;
     return this.memory.finish();
   }
 
   committed(records: readonly ChangelogRecord[], stamp: CopyStamp | undefined): void {
-    if (stamp !== undefined && this.closing === undefined) this.keeper!.committed(records, stamp);
+    if (stamp !== undefined && this.closing === undefined) this.writer!.committed(records, stamp);
   }
 
   close(): Promise<void> {
@@ -65,13 +69,15 @@ export class RedisTaskStore implements TaskStore {
 
   private async shut(): Promise<void> {
     this.tail?.release();
-    await this.keeper?.close();
+    await this.writer?.close();
     this.failureLog.forget(this.copy.key);
   }
 
-  /** Resolves with what is wrong with the copy, if anything. */
+  /**
+   * Loads the copy into memory. Resolves with the reason if the copy cannot be used, and otherwise with `undefined`.
+   */
   private async load(isUsable: (stamp: CopyStamp) => boolean, signal: AbortSignal): Promise<string | undefined> {
-    // All that earlier owners have committed ends before this fence, and all that this one will commit does not.
+    // Fence earlier owners out of the copy. All their commits end before this offset, and none of this owner's will.
     const seen = await this.copy.look(this.changelog.end + 1);
     const { head } = seen;
     this.atStart = { seen };

@@ -24,7 +24,7 @@ async function limitedClient(quota: string) {
   body.byte(0); // not a dry run
   const network = new Network({ brokers }, silentLogger);
   const code = await network
-    .connection(parseAddresses(brokers)[0], { width: 1 })
+    .connection(parseAddresses(brokers)[0], { maxConnections: 1 })
     .send({
       api: { name: 'AlterClientQuotas', key: 49, version: 0 },
       body: body.written(),

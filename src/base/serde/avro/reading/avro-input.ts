@@ -54,7 +54,9 @@ export class AvroInput {
     return (bits >>> 1) ^ -(bits & 1);
   }
 
-  /** Exact if the result is a safe integer. The sign bit is kept apart, since with it a safe integer needs 54 bits. */
+  /**
+   * Reads a long, exactly if it is a safe integer. The sign bit is kept apart, since with it that would need 54 bits.
+   */
   private roundedLong(): number {
     const first = this.byte();
     let magnitude = (first & 127) >> 1;
@@ -120,7 +122,9 @@ export class AvroInput {
     return index;
   }
 
-  /** The number of items in the next block of an array or a map, or 0 after the last. Each takes `itemMemory`. */
+  /**
+   * Reads the item count of an array's or a map's next block, or 0 after the last. Each adds `itemMemory` to `memory`.
+   */
   blockCount(itemsAreEmpty: boolean, itemMemory = 0): number {
     const signed = this.roundedLong();
     // A negative count is followed by the block's size in bytes.
@@ -137,7 +141,7 @@ export class AvroInput {
     return count;
   }
 
-  /** Notes a record that takes no bytes. A short schema can nest billions of them. */
+  /** Counts a record that takes no bytes against a limit, since a short schema can nest billions of them. */
   emptyRecord(fields: number): void {
     this.memory += fields * ITEM_BYTES;
     this.emptyFields += fields;

@@ -9,7 +9,7 @@ const PROMOTIONS: Partial<Record<SchemaNode['type'], readonly SchemaNode['type']
   bytes: ['string'],
 };
 
-/** It looks only at the outermost level of two types, neither of which is a union. */
+/** Whether `reader` can read `writer`, judging only by their outermost level. Neither may be a union. */
 export function matches(writer: SchemaNode, reader: SchemaNode): boolean {
   if (!meanTheSame(writer, reader)) return false;
   if (writer.type !== reader.type) return PROMOTIONS[writer.type]?.includes(reader.type) ?? false;
@@ -17,7 +17,7 @@ export function matches(writer: SchemaNode, reader: SchemaNode): boolean {
   return !('name' in writer && 'name' in reader) || namesMatch(writer, reader);
 }
 
-/** Milliseconds read as microseconds, or a decimal read at another scale, would be wrong with no sign of it. */
+/** Whether the logical types agree. Millis read as micros, or a decimal at another scale, would be silently wrong. */
 function meanTheSame(writer: SchemaNode, reader: SchemaNode): boolean {
   const written = logicalOf(writer);
   const read = logicalOf(reader);

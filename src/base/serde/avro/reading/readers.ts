@@ -123,6 +123,7 @@ class ReaderCompiler {
     }
   }
 
+  /** Makes the reader of a field that the writer's schema lacks. It gives the field's default. */
   private absentField(field: Field): Read {
     if (field.default === undefined) {
       const fault = new Unrepresentable("the writer's schema has no such field, and it has no default. Give it one");

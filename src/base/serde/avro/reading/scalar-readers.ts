@@ -7,7 +7,7 @@ import type { Longs, ScalarNode } from '../schema-tree';
 
 export type Read = (input: AvroInput) => unknown;
 
-/** `written` is `reader`'s own type, or one that Avro promotes to it. */
+/** Makes the reader of a scalar. `written` must be `reader`'s own type, or one that Avro promotes to it. */
 export function scalarReader(written: ScalarNode['type'], reader: ScalarNode, longs: Longs): Read {
   switch (reader.type) {
     case 'null':

@@ -4,7 +4,7 @@ import type { ByteWriter } from '../../../basics/byte-writer';
 const floatBytes = new Uint8Array(8);
 const floatView = new DataView(floatBytes.buffer);
 
-/** Any safe integer; ints and lengths are written the same way. */
+/** Writes any safe integer as a long. Ints and lengths are written the same way. */
 export function putLong(value: number, out: ByteWriter): void {
   // The sign bit is kept apart, since with it a safe integer needs 54 bits.
   const magnitude = value < 0 ? -value - 1 : value;

@@ -9,8 +9,8 @@ import type { Write } from './scalar-writers';
 import { branchName, showType, type Longs, type UnionNode } from '../schema-tree';
 
 /**
- * A value as reading gives it goes straight to its branch. Any other, such as a `Date` or a bare value where reading
- * gives a wrapped one, is tried on each branch.
+ * Chooses a union's branch for a value, and writes it. A value in the form that reading gives goes straight to its
+ * branch. Any other, such as a `Date` or a bare value where reading gives a wrapped one, is tried on each branch.
  */
 export class UnionWriter {
   private readonly kinds: ValueKind[];

@@ -9,6 +9,7 @@ import { scalarWriter, writeString, type Write } from './scalar-writers';
 import { showType, type EnumNode, type Field, type Longs, type RecordNode, type SchemaNode } from '../schema-tree';
 import { UnionWriter } from './union-writer';
 
+/** Makes the function that checks and writes values of a schema. */
 export function compileWriter(root: SchemaNode, longs: Longs): Write {
   const records = new Map<RecordNode, Write>();
 
