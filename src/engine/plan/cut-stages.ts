@@ -13,11 +13,11 @@ function needsShuffle(edge: Edge): boolean {
 }
 
 /**
- * Groups nodes into stages, and names the topic of each edge that runs between two. Returns the groups, each after
- * those that feed it.
+ * Groups nodes into stages, and sets the shuffle topic of each edge that runs between two. Returns the groups in
+ * topological order.
  *
- * Stages never form a cycle, which the rules of time rely on. Where a stream meets what was made from it through a
- * shuffle, as in `a.union(a.keyBy(…).reduce(…))`, it takes a shuffle of its own to get there.
+ * Stages never form a cycle, which watermarks and idleness rely on. Where a stream is merged with one that was derived
+ * from it through a shuffle, as in `a.union(a.keyBy(…).reduce(…))`, the first stream therefore gets a shuffle too.
  */
 export function cutStages(
   graph: Graph,

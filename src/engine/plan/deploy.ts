@@ -6,17 +6,21 @@ import { type Reconciled, reconcile } from './reconcile';
 
 /** What a worker has been allowed to do to the stored job. */
 export interface Permissions {
-  /** A name allows one drop. `name@revision` allows a drop from that revision alone. */
+  /**
+   * The names whose state may be dropped. A name allows one drop, and `name@revision` a drop from that revision alone.
+   */
   readonly dropState: readonly string[];
-  /** The revision that an earlier version may replace. */
+  /** The stored revision that this worker may replace, even though the worker runs an earlier version of the job. */
   readonly rollBackFrom?: string;
 }
 
+/** Reconciles the plan with the stored manifest, allowing the state of `names` to be dropped. */
 type Fit = (names: readonly string[]) => Reconciled;
 
 /**
- * The manifest with which a starting worker may run. Beyond what `reconcile` refuses, it refuses a version that has been
- * replaced, and a second drop by one entry of `dropState`. The history may be new even where nothing has `changed`.
+ * Works out the manifest that a starting worker runs under. Beyond what `reconcile` refuses, it refuses a version of
+ * the job that has been replaced, and a second drop by the same entry of `dropState`. The manifest's history may be new
+ * even if `changed` is false.
  */
 export function deploy(
   plan: Plan,
@@ -37,6 +41,7 @@ export function deploy(
   return { ...result, manifest: withHistory(result.manifest, history) };
 }
 
+/** Deploys the present version or a new one. It refuses a drop that only a used entry of `dropState` would allow. */
 function goForward(job: string, fit: Fit, stored: Manifest, { dropState }: Permissions): Reconciled {
   const { spent } = stored.history ?? NO_HISTORY;
   const allowed = namesIn(without(dropState, spent), stored);
@@ -50,7 +55,10 @@ function goForward(job: string, fit: Fit, stored: Manifest, { dropState }: Permi
   );
 }
 
-/** An edit may also lead to an earlier shape. It shows by dropping under an entry that neither version has had. */
+/**
+ * Deploys a job that has the shape of an earlier version. That is refused as an outdated worker unless `rollBackFrom`
+ * allows it, or it is a new edit. An edit is recognised by a drop under a `dropState` entry that neither version had.
+ */
 function goBack(
   job: string,
   fit: Fit,
@@ -80,13 +88,15 @@ function goBack(
   );
 }
 
-/** An entry for another revision keeps its suffix, and so names nothing. */
+/**
+ * Strips `@revision` from the entries for the stored revision. Any other entry keeps its suffix, and matches nothing.
+ */
 function namesIn(entries: readonly string[], stored: Manifest): string[] {
   const suffix = `@${revisionOf(stored)}`;
   return entries.map((entry) => (String(entry).endsWith(suffix) ? entry.slice(0, -suffix.length) : entry));
 }
 
-/** Nothing if the edit is refused. */
+/** The result of reconciling, or undefined if the edit is refused. */
 function attempt(fit: Fit, names: readonly string[]): Reconciled | undefined {
   try {
     return fit(names);

@@ -8,8 +8,10 @@ export interface SourceOutput<T> {
   emitWatermark(time: Timestamp): void;
 }
 
+/** A record or a watermark from an embedded source. */
 export type StreamElement = { readonly value: unknown; readonly timestamp: number } | { readonly watermark: number };
 
+/** Where an embedded source gets its values: from an iterable, or from a user's function that emits them. */
 export type FeedOrigin =
   | { readonly values: Iterable<unknown> | AsyncIterable<unknown> }
   | {
@@ -19,13 +21,17 @@ export type FeedOrigin =
 
 const TICKET_BYTES = 6;
 
-/** Values from within the process pass through the log as tickets, so that they need no serde and may be anything. */
+/**
+ * Holds the stream elements of an embedded source, which is one inside the process. Only a number for each element, its
+ * ticket, passes through the log, so the values need no serde and may be anything.
+ */
 export class EmbeddedFeed {
   private readonly elements = new Map<number, StreamElement>();
   private nextTicket = 0;
 
   constructor(readonly origin: FeedOrigin) {}
 
+  /** Stores an element, and returns the ticket to write to the log in its place. */
   deposit(element: StreamElement): Buffer {
     const ticket = Buffer.allocUnsafe(TICKET_BYTES);
     ticket.writeUIntBE(this.nextTicket, 0, TICKET_BYTES);

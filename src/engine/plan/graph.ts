@@ -14,6 +14,7 @@ export interface TopicSettings {
 /** Picks a shuffle partition for each record of one task. */
 export type Partitioner = (value: unknown) => number;
 
+/** What a partitioner is made for: the sending task, its stage's number of tasks, and the shuffle's partition count. */
 export interface PartitionerPlace {
   readonly task: number;
   readonly tasks: number;
@@ -32,6 +33,7 @@ export type Routing =
     }
   | { readonly kind: 'spread'; readonly partitioner: (place: PartitionerPlace) => Partitioner; readonly single?: true };
 
+/** One input of a node. */
 export interface Link {
   readonly from: GraphNode;
   readonly routing: Routing;
@@ -41,9 +43,9 @@ interface NodeBase {
   readonly inputs: readonly Link[];
   /** Whether its output has watermarks. */
   readonly timed: boolean;
-  /** What keeps event time from ever passing here, if anything does. */
+  /** Names the source or operator, here or upstream, whose lack of watermarks keeps event time from advancing. */
   readonly stoppedBy: string | undefined;
-  /** Set if its rows may have no event time. */
+  /** Why the node's rows may have no event time, if they may. */
   readonly timeless?: Timeless;
 }
 
@@ -55,15 +57,15 @@ export interface SourceNode extends NodeBase {
   readonly watermarks: WatermarkSettings;
   readonly startFrom: 'earliest' | 'latest' | number;
   readonly onError: 'fail' | 'skip' | { readonly deadLetter: string };
-  /** Set if its records come from within the process, through a topic that only a local run has. */
+  /** Holds the records of an embedded source. They come from within the process, through a topic of the local run. */
   readonly feed?: EmbeddedFeed;
-  /** Set if files stand in for its topic. */
+  /** Tells where each record came from, if files stand in for the source's topic. */
   readonly origin?: RecordOrigin;
 }
 
 /** What is known of the records that a local run has put into a topic and not yet processed. */
 export interface RecordOrigin {
-  /** Such as a file and a line. */
+  /** Where the record came from, such as a file and a line. */
   placeOf(partition: number, offset: number): string | undefined;
   /** Why the record could not be made, in which case its bytes are only for a dead letter. */
   faultAt(partition: number, offset: number): Error | undefined;
@@ -76,7 +78,7 @@ export interface StepNode extends NodeBase {
 
 export interface UnionNode extends NodeBase {
   readonly kind: 'union';
-  /** Set by `withSerde`, which is a union of one stream. */
+  /** The serde given to `withSerde`, which is built as a union of one stream. */
   readonly serde?: StreamSerde;
 }
 
@@ -94,13 +96,14 @@ export interface SideOutputNode extends NodeBase {
 export interface OperatorNode extends NodeBase {
   readonly kind: 'operator';
   readonly name: string;
-  /** With `parameters`, what its stored state depends on. The manifest refuses a change to either. */
+  /** The kind of operator. Its stored state depends on this and on `parameters`, so a change to either is refused. */
   readonly type: string;
   readonly parameters: Readonly<Record<string, string | number | boolean>>;
   /** Whether it only passes each record on, at once and unchanged. Any other operator's rows are copied. */
   readonly forwardsRecords: boolean;
   /** Whether its rows have the type of its records, so that the stream's serde still fits them. */
   readonly keepsType?: boolean;
+  /** Whether it is a timestamp assigner, which replaces its input's timestamps and watermarks. */
   readonly assignsTime: boolean;
   /** Whether it refuses a record that has no event time. */
   readonly needsEventTime: boolean;
@@ -154,7 +157,10 @@ export function nearestName(node: GraphNode): string {
   return node.kind === 'source' || node.kind === 'operator' ? node.name : nearestName(node.inputs[0].from);
 }
 
-/** Names a source, an operator or an end of a stream, the same on every worker. The sinks of one topic share theirs. */
+/**
+ * The id under which the records of a source, an operator or an end of a stream are counted. It is the same on every
+ * worker, and the sinks of one topic share an id.
+ */
 export function flowId(graph: Graph, node: GraphNode): string {
   if (node.kind === 'source' || node.kind === 'operator') return `${node.kind}:${node.name}`;
   if (node.kind === 'sink') return `sink:${node.topic.name}`;

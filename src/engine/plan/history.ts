@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { History, Manifest, ManifestStage } from './manifest';
 
-// What a manifest remembers of the job's earlier versions, by which an outdated worker and a used drop are known.
+// A manifest remembers the job's earlier versions, to recognise an outdated worker and a used entry of `dropState`.
 
-/** Keeps the manifest far below any limit on a record's size. */
+/** How many earlier versions are remembered. This keeps the manifest far below any limit on a record's size. */
 const REMEMBERED_VERSIONS = 200;
 
 export const NO_HISTORY: History = { earlier: [], listed: [], spent: [] };
 
-/** Names one generation of one job, for users to quote. It never comes again, not even after a reset. */
+/** The name of one generation of one job, for users to quote. No name is used twice, not even after a reset. */
 export function revisionOf({ generation, incarnation }: Manifest): string {
   return `${generation}-${incarnation.slice(0, 6)}`;
 }
@@ -17,7 +17,7 @@ export function isRevision(text: unknown): boolean {
   return typeof text === 'string' && /^\d+-[0-9a-f]{6}$/.test(text);
 }
 
-/** A digest of what the job's program decides. Ids, partition counts and the order of building are left out. */
+/** A version's shape: a digest of what its program decides. Ids, partition counts and build order are left out. */
 export function shapeOf({ stages, starts }: Manifest): string {
   const describe = ({ members, shuffles }: ManifestStage): string[] =>
     [
@@ -38,7 +38,7 @@ export function shapeOf({ stages, starts }: Manifest): string {
   return createHash('sha256').update(text.join('\n')).digest('hex').slice(0, 16);
 }
 
-/** The history once a worker with `dropState` has made `next` of `stored`, and given up the state of `used`. */
+/** The history after a worker with `dropState` has replaced `stored` by `next`, and dropped the state of `used`. */
 export function historyAfter(
   stored: Manifest | undefined,
   next: Manifest,
@@ -56,13 +56,13 @@ export function historyAfter(
   };
 }
 
-/** With no field for a history that says nothing. */
+/** The manifest with `history` in place of its own. An empty history is left out. */
 export function withHistory({ history: _, ...manifest }: Manifest, history: History): Manifest {
   const { earlier, listed, spent } = history;
   return earlier.length + listed.length + spent.length > 0 ? { ...manifest, history } : manifest;
 }
 
-/** The first release writes no history. For a manifest of its making, that follows from the one before it. */
+/** Adds a history to a manifest from the first release, which wrote none, by comparing it with the one before it. */
 export function inferHistory(before: Manifest | undefined, manifest: Manifest): Manifest {
   if (manifest.history !== undefined || before?.incarnation !== manifest.incarnation) return manifest;
   if (before.generation >= manifest.generation) return manifest;

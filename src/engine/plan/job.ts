@@ -7,7 +7,7 @@ import { changelogTopic, progressTopic } from './topic-names';
 export interface TopicLimits {
   readonly partitions: number;
   readonly maxMessageBytes: number;
-  /** How far before and after the broker's clock a record's timestamp may be. */
+  /** How far before the broker's clock a record's timestamp may be. `maxAhead` is how far after it. */
   readonly maxBehind: number;
   readonly maxAhead: number;
   /** How long compaction keeps a tombstone. */

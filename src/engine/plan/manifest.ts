@@ -3,7 +3,7 @@ import { CorruptDataError, checkFormatVersion } from '../../base/basics/errors';
 
 export const MANIFEST_VERSION = 1;
 
-/** A source or an operator: something that has a position or state filed under its name. */
+/** A source or an operator: a part of a stage that has a position or state stored under its name. */
 export interface Member {
   readonly role: 'source' | 'operator';
   readonly name: string;
@@ -13,6 +13,7 @@ export interface Member {
   readonly signature: Readonly<Record<string, string | number | boolean>>;
 }
 
+/** What the manifest records of one stage. */
 export interface ManifestStage {
   readonly id: number;
   readonly tasks: number;
@@ -26,14 +27,17 @@ export interface EarlierVersion {
   readonly generation: number;
   /** A digest of its stages. */
   readonly shape: string;
-  /** All that its workers have had in `dropState`. */
+  /** Every entry that this version's workers have had in `dropState`. */
   readonly listed: readonly string[];
 }
 
+/**
+ * What a manifest remembers of earlier deploys, to recognise an outdated worker or a `dropState` entry already used.
+ */
 export interface History {
-  /** Oldest first, each shape once, and never the present one. */
+  /** The replaced versions, oldest first. Each shape appears once, and the present shape never does. */
   readonly earlier: readonly EarlierVersion[];
-  /** All that the present version's workers have had in `dropState`. */
+  /** Every entry that the present version's workers have had in `dropState`. */
   readonly listed: readonly string[];
   /** The names that have allowed a drop, and have been in every worker's `dropState` since. */
   readonly spent: readonly string[];
@@ -42,20 +46,21 @@ export interface History {
 /** What a job has stored, and under which ids. */
 export interface Manifest {
   readonly version: number;
-  /** Made up when the job first runs. It tells a backend's copy from that of an earlier job of the same name. */
+  /** A random id from the job's first run. It tells a backend's copy from that of an earlier job of the same name. */
   readonly incarnation: string;
   /** Rises with every change. */
   readonly generation: number;
+  /** The id for the next new stage or member. */
   readonly nextId: number;
-  /** In the order of the plan that it was made from. */
+  /** The stages, in the order of the plan that the manifest was made from. */
   readonly stages: readonly ManifestStage[];
   /** Where each `startFrom: 'latest'` source's partitions ended when the job first read it. */
   readonly starts: readonly { readonly source: string; readonly topic: string; readonly offsets: readonly number[] }[];
-  /** Internal topics that edits have left without a use, if any. Nothing else says that they are this job's. */
+  /** Internal topics that edits have left unused, if any. Nothing else records that they belong to this job. */
   readonly retired?: readonly string[];
-  /** Set while a savepoint is being loaded: the topics that a restore must delete before it writes. */
+  /** The topics that a restore must delete before it writes. It is present only while a savepoint is being loaded. */
   readonly restoring?: readonly string[];
-  /** It can change within a generation. */
+  /** The job's earlier versions and used drops. Unlike the stages, this can change within a generation. */
   readonly history?: History;
 }
 

@@ -11,6 +11,7 @@ export interface Edge {
   shuffleTopic: string | undefined;
 }
 
+/** An internal topic that carries one edge from one stage to another. */
 export interface Shuffle {
   readonly topic: string;
   readonly partitions: number;
@@ -21,7 +22,7 @@ export interface Shuffle {
 
 /** Sources and stateless steps that every task of a stage runs on all partitions. */
 export interface Broadcast {
-  /** Stays the same when the job is edited. */
+  /** Identifies the broadcast within its stage, and stays the same when the job is edited. */
   readonly id: string;
   readonly edge: Edge;
   readonly nodes: ReadonlySet<GraphNode>;
@@ -39,9 +40,10 @@ export interface Stage {
   tasks: number;
 }
 
+/** A job's graph, cut into stages. */
 export interface Plan {
   readonly graph: Graph;
-  /** A stage comes after all that feed it. */
+  /** The stages, in topological order. */
   readonly stages: readonly Stage[];
   readonly edgesFrom: ReadonlyMap<GraphNode, readonly Edge[]>;
   readonly edgesTo: ReadonlyMap<GraphNode, readonly Edge[]>;
@@ -53,7 +55,7 @@ export function upstreamOf(stage: Stage, found = new Set<Stage>()): Set<Stage> {
   return found;
 }
 
-/** The sources and shuffles of its own stage whose records can reach `edge`. */
+/** The sources and incoming shuffles of `stage` whose records can reach `edge`. */
 export function inputsBehind(plan: Plan, stage: Stage, edge: Edge): (SourceNode | Shuffle)[] {
   if (edge.routing.kind === 'broadcast') return [];
   if (edge.shuffleTopic !== undefined) return stage.incoming.filter((shuffle) => shuffle.edge === edge);
@@ -61,7 +63,7 @@ export function inputsBehind(plan: Plan, stage: Stage, edge: Edge): (SourceNode 
   return [...new Set(plan.edgesTo.get(edge.from)!.flatMap((before) => inputsBehind(plan, stage, before)))];
 }
 
-/** For messages: what a user would know the stage by. */
+/** Names a stage in messages: by its sources and operators or, if it has none, by the shuffle topics that it reads. */
 export function describeStage(stage: Stage): string {
   const names = [...stage.sources, ...stage.operators].map(({ name }) => name);
   return names.length > 0 ? names.join(', ') : stage.incoming.map(({ topic }) => topic).join(', ');

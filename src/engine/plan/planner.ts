@@ -5,7 +5,7 @@ import { type Graph, type GraphNode, type SourceNode, ancestry } from './graph';
 import { type Broadcast, type Edge, type Plan, type Shuffle, type Stage, inputsBehind } from './plan';
 import { liveNodes } from './user-topics';
 
-/** Cuts a graph into stages, and sizes them by its source topics. */
+/** Cuts a graph into stages, and gives each stage as many tasks as its widest source or shuffle has partitions. */
 export function planJob(graph: Graph, partitionsOf: (topic: string) => number): Plan {
   const all = liveNodes(graph, true);
   const edgesTo = new Map(all.map((to) => [to, edgesInto(to)]));
@@ -56,6 +56,7 @@ function newStage(nodes: readonly GraphNode[], edgesTo: Plan['edgesTo']): Stage 
   };
 }
 
+/** Refuses `alreadyPartitioned` on a topic where equal keys can have different bytes, and so different partitions. */
 function checkKeysHaveOnePlace(operator: string, { topic }: SourceNode): void {
   if (!usesRegistry(topic.key)) return;
   throw new TidemarkError(
@@ -64,6 +65,7 @@ function checkKeysHaveOnePlace(operator: string, { topic }: SourceNode): void {
   );
 }
 
+/** Refuses an operator whose `alreadyPartitioned` inputs could have equal keys in different partitions. */
 function checkCoPartitioning(plan: Plan, stage: Stage, widthOf: (source: SourceNode) => number): void {
   const sized = (input: SourceNode | Shuffle): [string, number] =>
     'edge' in input ? [input.topic, input.partitions] : [input.topic.name, widthOf(input)];

@@ -3,26 +3,30 @@ import { TidemarkError } from '../../base/basics/errors';
 import { MANIFEST_VERSION, type Manifest, type ManifestStage, type Member } from './manifest';
 import type { Plan, Stage } from './plan';
 
-type Wanted = Omit<Member, 'id'>;
+/** A source or operator of the plan, before it has been given an id. */
+type PlannedMember = Omit<Member, 'id'>;
 
+/** The result of fitting a plan to what the job has stored. */
 export interface Reconciled {
-  /** Its stages are in the plan's order. */
+  /** The manifest to run under. Its stages are in the plan's order. */
   readonly manifest: Manifest;
+  /** Whether the stages or start offsets are new or differ from those stored, which starts a new generation. */
   readonly changed: boolean;
-  /** The members whose state or position is given up, as in "operator 'totals'". */
+  /** The members and shuffles whose state, position or records are given up, as in "operator 'totals'". */
   readonly dropped: readonly string[];
-  /** The same, as `dropState` names them. */
+  /** What is in `dropped`, by the names that `dropState` uses. */
   readonly droppedNames: readonly string[];
 }
 
+/** The advice in errors about an edit that needs its state moved. */
 export const BY_SAVEPOINT = 'stop the job and move its state with tidemark savepoint and tidemark restore --replace';
 
-const label = ({ role, name }: Wanted): string => `${role} '${name}'`;
-const isSame = (a: Wanted, b: Wanted): boolean => a.role === b.role && a.name === b.name;
+const label = ({ role, name }: PlannedMember): string => `${role} '${name}'`;
+const isSame = (a: PlannedMember, b: PlannedMember): boolean => a.role === b.role && a.name === b.name;
 
 /**
- * Finds each planned stage in the stored manifest by its members' names, and refuses an edit that would orphan or
- * misread state. `dropState` names the members whose state may go.
+ * Finds each planned stage in the stored manifest by the names of its members, which are its sources and operators. It
+ * refuses an edit that would orphan or misread state. `dropState` names the members whose state may be dropped.
  */
 export function reconcile(
   plan: Plan,
@@ -80,30 +84,34 @@ export function reconcile(
   };
 }
 
-function membersOf(stage: Stage, partitionsOf: (topic: string) => number): Wanted[] {
+function membersOf(stage: Stage, partitionsOf: (topic: string) => number): PlannedMember[] {
   return [
-    ...stage.sources.map(({ name, topic }): Wanted => {
+    ...stage.sources.map(({ name, topic }): PlannedMember => {
       return { role: 'source', name, signature: { topic: topic.name, partitions: partitionsOf(topic.name) } };
     }),
-    ...stage.operators.map(({ name, type, parameters, inputs }): Wanted => {
+    ...stage.operators.map(({ name, type, parameters, inputs }): PlannedMember => {
       const shuffled = stage.incoming.some(({ edge }) => edge.to.kind === 'operator' && edge.to.name === name);
       return { role: 'operator', name, signature: { type, inputs: inputs.length, shuffled, ...parameters } };
     }),
   ];
 }
 
-/** Members that may be dropped only break a tie: they must not be what splits or merges stages. */
+/**
+ * Pairs each planned stage with the stored stage that has its members, and adds to `problems` if stages would be split
+ * or merged. Members in `dropState` never count as a split or merge. Like shuffle topics, they only serve to match a
+ * stage that nothing else has matched.
+ */
 function matchStages(
-  wanted: ReadonlyMap<Stage, readonly Wanted[]>,
+  wanted: ReadonlyMap<Stage, readonly PlannedMember[]>,
   stored: readonly ManifestStage[],
   dropState: readonly string[],
   problems: string[],
 ): Map<Stage, ManifestStage> {
   const matches = new Map<Stage, ManifestStage>();
-  const matchedBy = new Map<ManifestStage, Wanted>();
-  const homeOf = (member: Wanted): ManifestStage | undefined =>
+  const matchedBy = new Map<ManifestStage, PlannedMember>();
+  const homeOf = (member: PlannedMember): ManifestStage | undefined =>
     stored.find(({ members }) => members.some((other) => isSame(other, member)));
-  const advice = (a: Wanted, b: Wanted): string =>
+  const advice = (a: PlannedMember, b: PlannedMember): string =>
     `Undo the edit, such as a change of alreadyPartitioned or a new union; or give up the state of one of them with ` +
     `dropState: ['${a.name}'] or ['${b.name}']; or ${BY_SAVEPOINT}.`;
 
@@ -137,13 +145,15 @@ function matchStages(
   return matches;
 }
 
-export function differences(before: Wanted, now: Wanted): string[] {
+/** Describes each change in a member's signature, as in "partitions from 4 to 8". */
+export function differences(before: PlannedMember, now: PlannedMember): string[] {
   return Object.keys({ ...before.signature, ...now.signature })
     .filter((name) => before.signature[name] !== now.signature[name])
     .map((name) => `${name} from ${before.signature[name] ?? 'none'} to ${now.signature[name] ?? 'none'}`);
 }
 
-export function explainLoss(member: Member, wanted: readonly Wanted[]): string {
+/** Says why a stored member's state or position does not fit the plan, and what the user can do. */
+export function explainLoss(member: Member, wanted: readonly PlannedMember[]): string {
   const now = wanted.find((other) => isSame(other, member));
   const what = member.role === 'source' ? 'position' : 'state';
   const drop = `give up its ${what} with dropState: ['${member.name}']`;
@@ -156,7 +166,10 @@ export function explainLoss(member: Member, wanted: readonly Wanted[]): string {
   return `${label(member)} changed its ${changes}, so its stored ${what} would be misread. Undo that, or ${drop}.`;
 }
 
-/** The shuffles that nothing would read any more, apart from those that go with what was dropped at either end. */
+/**
+ * The stored shuffle topics that nothing would read any more. A shuffle is left out if its reading stage loses a member
+ * or its writing stage loses them all, since it is then dropped along with them.
+ */
 function abandonedShuffles(
   stages: readonly ManifestStage[],
   stored: readonly ManifestStage[],
@@ -181,6 +194,7 @@ function explainAbandoned(topic: string): string {
   );
 }
 
+/** A problem for each stage whose number of tasks, or whose shuffles' partition counts, would change. */
 function sizeChanges(stages: readonly ManifestStage[], stored: readonly ManifestStage[]): string[] {
   const storedShuffles = stored.flatMap(({ shuffles }) => shuffles);
   return stages.flatMap(({ id, tasks, members, shuffles }) => {
@@ -200,7 +214,7 @@ function sizeChanges(stages: readonly ManifestStage[], stored: readonly Manifest
   });
 }
 
-/** The order in which a program builds its job is no change. */
+/** A text for comparing manifests. It is sorted, so that building the same job in another order is not a change. */
 function canonical(stages: readonly ManifestStage[], starts: Manifest['starts']): string {
   const parts = stages.flatMap(({ id, members, shuffles }) => [
     `stage ${id}`,

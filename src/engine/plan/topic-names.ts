@@ -22,7 +22,7 @@ export function transactionalId(job: string, stageId: number, partition: number)
   return `${job}-task-${stageId}-${partition}`;
 }
 
-/** Kafka takes '_' and '.' for the same, so such a name could collide with another operator's suffixed topic. */
+/** Matches a name that could collide with another operator's suffixed topic, since Kafka treats '_' and '.' alike. */
 const LIKE_A_SUFFIX = /_(left|right|forward-\d+)$/;
 
 /** An operator may have any name. One that Kafka would refuse is made safe, and kept apart from others by a hash. */

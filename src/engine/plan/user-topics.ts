@@ -1,7 +1,10 @@
 import { TidemarkError } from '../../base/basics/errors';
 import { type Graph, type GraphNode, type SinkNode, type SourceNode, ancestry } from './graph';
 
-/** The nodes that lead to an operator or an end of a stream, in order. Nothing else needs to run. */
+/**
+ * The nodes that lead to an operator or an end of a stream, in order. Nothing else needs to run. Nodes that only feed
+ * broadcasts are included if `throughBroadcasts` is true.
+ */
 export function liveNodes(graph: Graph, throughBroadcasts: boolean): GraphNode[] {
   const live = new Set<GraphNode>();
   for (const node of graph.nodes) {

@@ -11,7 +11,7 @@ import { RecordCollector } from './commits/record-collector';
 import type { CurrentSourceRecord } from './chain/placement-check';
 import type { JobCounters } from './progress/task-status';
 
-/** Late records are counted by each operator. */
+/** The counters that a task keeps itself. Late records are left out, since each operator counts its own. */
 export type Counters = Omit<JobCounters, 'late'>;
 
 export const NO_COUNTS: Readonly<Counters> = {
@@ -27,18 +27,22 @@ export interface RecordCounter {
   records: number;
 }
 
-/** A task's only ways out, apart from its commits. */
+/**
+ * What a task needs from the worker or local run that hosts it. Apart from commits, all its effects go through this.
+ */
 export interface TaskHost extends SharedHost {
+  /** Asks the host to make an asynchronous call for an operator. */
   readonly request: (request: AsyncRequest) => void;
   /** Whether a commit must also list its changelog records, for a backend's copy. */
   readonly keepsCopy: boolean;
 }
 
-/** The part of that which all of a run's tasks share. */
+/** The part of `TaskHost` that all the tasks of a worker or local run share. */
 export interface SharedHost {
+  /** Logs only the first warning for each `topic`, which is any key for the subject and not a Kafka topic. */
   readonly warnOnce: (topic: string, message: string) => void;
   readonly print: (line: string) => void;
-  /** Whether checks for users' slips run on every record, and not on a sample. */
+  /** Whether the checks for mistakes in users' functions run on every record, and not on a sample. */
   readonly checksAll: boolean;
   /** Where this worker answers queries, if it does. */
   readonly address?: string;
@@ -64,11 +68,15 @@ export class TaskScope {
   readonly turn = new Turn();
   /** The bytes of the record being processed. */
   readonly arrived = new StoredValue();
+  /** The source record being processed, for the check of `alreadyPartitioned`. */
   readonly current: CurrentSourceRecord = { topic: undefined, cursor: undefined };
   counters: Counters = { ...NO_COUNTS };
   /** Input bytes processed since the task started. */
   consumedBytes = 0;
-  /** Whether the run is at the end of its input, when all inputs go to the maximum in one step. */
+  /**
+   * Whether a local run has reached the end of its input. Once all of a task's inputs are exhausted, their watermarks
+   * then go to `Infinity` together.
+   */
   ending = false;
   private readonly meters = new Map<string, RecordCounter>();
 
@@ -83,10 +91,12 @@ export class TaskScope {
     this.formats = new FormatCatalog(job.plan.graph);
   }
 
+  /** How many records have passed each source, operator and sink since the task started, by `flowId`. */
   get flow(): Record<string, number> {
     return Object.fromEntries([...this.meters].map(([id, { records }]) => [id, records]));
   }
 
+  /** The record counter of `node`, which is created on first use. */
   meter(node: GraphNode): RecordCounter {
     const id = flowId(this.job.plan.graph, node);
     return this.meters.get(id) ?? this.meters.set(id, { records: 0 }).get(id)!;

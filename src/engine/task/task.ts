@@ -27,9 +27,9 @@ import { WatermarkValve } from './time/watermark-valve';
 /** One transaction's worth of work. */
 export interface Commit {
   readonly writes: readonly PartitionWrite[];
-  /** The changelog's records among them, if the host keeps a copy. */
+  /** The changelog records among `writes`. It is empty unless the state backend keeps a copy of the changelog. */
   readonly changes: readonly ChangelogRecord[];
-  /** The positions on the task's own partitions. */
+  /** The task's position in each input partition, apart from those of broadcasts. */
   readonly offsets: readonly PartitionOffset[];
 }
 
@@ -39,17 +39,20 @@ export interface TickInput {
   /** Processing-time timers up to this time fire. */
   readonly timersUpTo: number;
   readonly board: ProgressBoard;
+  /** The latest known end offsets of the partitions in `Task.claimedEnds`, which idleness is checked against. */
   readonly ends: ObservedEndOffsets | undefined;
-  /** For the timers that fire. Those that are left wait for the next tick or run. */
+  /** When the tick must stop firing timers. Timers that are still due then wait for the next tick or run. */
   readonly deadline: Deadline;
 }
 
 /**
- * One stage for one partition. It does no I/O and has no clock of its own: its inputs are handed fetches, it is told
- * the time and a deadline, and it hands back what to commit. After a throw it must be dropped, unless the error says that it is whole.
+ * Runs one stage for one partition. A task does no I/O and has no clock: its host gives fetched records to its inputs,
+ * tells it the time and a deadline, and commits what it hands back. A task that has thrown must be discarded, unless
+ * the error is a `RecordError` with `leftTaskWhole`, in which case the work before that record can be committed.
  */
 export class Task {
   readonly inputs: readonly TaskInput[];
+  /** The inputs that are not broadcasts. */
   private readonly ownInputs: readonly TaskInput[];
   readonly chain: OperatorChain;
   private readonly valve: WatermarkValve;
@@ -57,20 +60,28 @@ export class Task {
   private readonly throttle: SourceThrottle;
   private readonly commitBuilder: CommitBuilder;
   private readonly idleness: TaskIdleness;
-  /** An assigner's watermark may rise with any record, whatever the input's does. */
+  /**
+   * Whether the stage has a timestamp assigner. An assigner's watermark can rise with any record, even if no input's
+   * does, so watermarks are then propagated after every record.
+   */
   private readonly assignsTime: boolean;
   private readonly lifecycle: OperatorLifecycle;
   private readonly pendingWork: PendingWork;
+  /** How often the task has been started, this time included. A higher count in its progress reveals a newer owner. */
   private readonly starts: number;
+  /** The store on disk, if the operators' state is kept there. */
   private readonly cold: ColdStore | undefined;
   /** A fault that was found outside any call to the task. The next call throws it. */
   private failure: Error | undefined;
   private isClosed = false;
+  /** The task takes no more records once `scope.consumedBytes` reaches this. The throttle sets it. */
   private pauseAt = Infinity;
+  /** `scope.consumedBytes` at the end of the latest turn, to tell whether the next turn reads any record. */
   private bytesAtAnchor = 0;
+  /** `scope.consumedBytes` at the latest commit. */
   private bytesAtCommit = 0;
-  /** Set while the latest commit had nothing to write. */
-  private settledAs: number[] | undefined;
+  /** The task's fingerprint at the latest commit, if that commit had nothing to write and held no marker back. */
+  private settledFingerprint: number[] | undefined;
 
   /** `startOffsets` has an offset for each input that the checkpoint lacks. */
   constructor(
@@ -102,7 +113,13 @@ export class Task {
     this.inputs = chain.inputs;
     this.ownInputs = this.inputs.filter(({ spec }) => spec.broadcast === undefined);
     const anchor = restored.checkpoint?.anchor ?? { watermark: -Infinity, at: -Infinity };
-    this.valve = new WatermarkValve(chain.origins, chain.timeNodes, anchor, !hearsAllTimeInBand(stage), scope.turn);
+    this.valve = new WatermarkValve(
+      chain.watermarkSources,
+      chain.timeNodes,
+      anchor,
+      !getsAllWatermarksFromShuffles(stage),
+      scope.turn,
+    );
     this.selector = new InputSelector(this.inputs, chain.assigners);
     this.throttle = new SourceThrottle(scope);
     this.commitBuilder = new CommitBuilder(scope, chain.operators, restored);
@@ -120,8 +137,9 @@ export class Task {
     return this.valve.watermark;
   }
 
+  /** Whether `run` would find anything to do. */
   get canRun(): boolean {
-    return this.pendingWork.comesFirst
+    return this.pendingWork.blocksInput
       ? this.pendingWork.canStep
       : this.scope.consumedBytes < this.pauseAt && this.selector.peek();
   }
@@ -131,29 +149,35 @@ export class Task {
     return this.pendingWork.isWaiting;
   }
 
-  /** What a commit would now cover: the bytes read, or those to be written if they are more. */
+  /** The size of the uncommitted work: the bytes read or the bytes to be written, whichever is more. */
   get uncommittedBytes(): number {
     let written = this.scope.collector.bytes;
     for (const { context } of this.chain.operators) written += context.store.pendingBytes;
     return Math.max(this.scope.consumedBytes - this.bytesAtCommit, written);
   }
 
-  /** Whether a commit would, as far as a quick look can tell, again have nothing to write. */
+  /** Whether the latest commit had nothing to write and, by a cheap comparison, nothing has changed since. */
   get isSettled(): boolean {
-    const { settledAs } = this;
-    return settledAs !== undefined && this.progressFingerprint().every((sign, index) => sign === settledAs[index]);
+    const { settledFingerprint } = this;
+    return (
+      settledFingerprint !== undefined &&
+      this.progressFingerprint().every((value, index) => value === settledFingerprint[index])
+    );
   }
 
   get nextProcessingTimer(): number {
     return this.pendingWork.nextProcessingTimer;
   }
 
-  /** The source positions that must be checked before its shuffle inputs can count as idle. */
+  /**
+   * The partitions whose end offsets the host must look up and pass to `tick`. The task checks against them whether the
+   * stages upstream are really idle.
+   */
   get claimedEnds(): SourceEnd[] {
     return this.idleness.endsToObserve;
   }
 
-  /** Must be run through before anything else. It pauses after each row of state. */
+  /** Builds the operators' restored state, and yields after each row. It must finish before the task is used. */
   *restoreRows(): Generator<number | void, void> {
     for (const operator of this.chain.operators) yield* operator.restore();
   }
@@ -165,31 +189,31 @@ export class Task {
   close(): void {
     this.isClosed = true;
     this.lifecycle.close();
-    this.checkSound();
+    this.throwIfFailed();
   }
 
-  /** Closes it after a failure. */
+  /** Closes the task after a failure. Errors from closing are only logged, so that they do not hide that failure. */
   abandon(): void {
     this.isClosed = true;
     this.lifecycle.abandon((message) => this.scope.host.warnOnce('close', message));
   }
 
-  /** Takes one turn at its records and timers. Returns whether there was anything to do. */
+  /** Processes records and timers for one turn. Returns whether there was anything to do. */
   run(now: number, deadline: Deadline): boolean {
     const { scope, selector, pendingWork } = this;
     const { turn } = scope;
-    this.checkSound();
+    this.throwIfFailed();
     scope.now = Math.max(scope.now, now);
     let hasWorked = false;
     for (turn.begin(deadline); !turn.isOver; turn.step()) {
-      if (pendingWork.comesFirst) {
+      if (pendingWork.blocksInput) {
         if (!pendingWork.canStep) break;
-        this.explained(pendingWork.step);
+        this.withTaskInErrors(pendingWork.step);
       } else {
         const input = scope.consumedBytes < this.pauseAt ? selector.next() : undefined;
         if (input === undefined) break;
         input.step();
-        if (this.assignsTime) this.explained(this.propagate);
+        if (this.assignsTime) this.withTaskInErrors(this.propagate);
       }
       hasWorked = true;
     }
@@ -202,14 +226,15 @@ export class Task {
   /** Lets time pass: timers, idleness, expiry, and what other tasks have reported. */
   tick({ now, timersUpTo, board, ends, deadline }: TickInput): void {
     const { scope, valve } = this;
-    this.checkSound();
+    this.throwIfFailed();
     scope.turn.begin(deadline);
     scope.now = Math.max(scope.now, now);
-    // With nothing to commit it would never learn of the fence, and the other owner's last report would stand for ever.
+    // A fenced task with nothing to commit would never learn that it is fenced, and the newer owner's last progress
+    // record would stand for ever. So the task looks for a later start than its own.
     if ((board.task(scope.stage, scope.partition)?.starts ?? 0) > this.starts) {
       throw new TransactionLostError('Another worker has run it meanwhile.');
     }
-    this.explained(() => {
+    this.withTaskInErrors(() => {
       this.idleness.observe(board, ends);
       for (const input of this.inputs) input.tick(ends);
       // A restored shuffle writer must know its watermark before a timer gives it a row.
@@ -227,15 +252,18 @@ export class Task {
     this.pauseAt = this.throttle.pauseAt(board, valve.watermark, scope.consumedBytes);
   }
 
-  /** Says that an embedded source has given all that it will. */
+  /** Tells the task that an embedded source will give no more records, so that its watermark can go to the end. */
   closeSource(name: string): void {
     for (const input of this.ownInputs)
       if (input instanceof SourceInput && input.source.name === name) input.closed = true;
   }
 
-  /** With `promptly`, watermarks cross shuffles now, whatever their rate. Gives nothing if nothing has changed. */
+  /**
+   * Takes all that must be committed, or returns undefined if nothing has changed. With `promptly`, new watermarks are
+   * written to the shuffles now, regardless of the limit on their rate.
+   */
   takeCommit(promptly: boolean): Commit | undefined {
-    this.checkSound();
+    this.throwIfFailed();
     const idleAt = this.idleness.claim(this.valve, this.chain.operators);
     for (const writer of this.chain.shuffleWriters) writer.flush(idleAt, promptly);
     const { writes, changes } = this.commitBuilder.take(
@@ -243,8 +271,8 @@ export class Task {
       () => this.progress(),
     );
     this.bytesAtCommit = this.scope.consumedBytes;
-    const owesMarkers = this.chain.shuffleWriters.some((writer) => writer.owesMarkers);
-    this.settledAs = writes.length > 0 || owesMarkers ? undefined : this.progressFingerprint();
+    const hasPendingMarkers = this.chain.shuffleWriters.some((writer) => writer.hasPendingMarkers);
+    this.settledFingerprint = writes.length > 0 || hasPendingMarkers ? undefined : this.progressFingerprint();
     if (writes.length === 0) return undefined;
     return {
       writes,
@@ -276,18 +304,19 @@ export class Task {
 
   private readonly propagate = (): void => this.valve.watermarkRose();
 
-  private checkSound(): void {
+  private throwIfFailed(): void {
     if (this.failure !== undefined) throw this.failure;
   }
 
+  /** Numbers that are cheap to read and that change when the task has something new to commit. */
   private progressFingerprint(): number[] {
     const { valve } = this;
-    const signs = [this.uncommittedBytes, Number(valve.idle), Number(valve.isAtRest)];
+    const values = [this.uncommittedBytes, Number(valve.idle), Number(valve.isFullyIdle)];
     for (const { position, bounds, outputWatermark, idle, paused } of this.inputs) {
-      signs.push(position, bounds?.stable ?? -1, outputWatermark, Number(idle), Number(paused));
+      values.push(position, bounds?.stable ?? -1, outputWatermark, Number(idle), Number(paused));
     }
-    for (const { firedUpTo, outputWatermark } of this.chain.operators) signs.push(firedUpTo, outputWatermark);
-    return signs;
+    for (const { firedUpTo, outputWatermark } of this.chain.operators) values.push(firedUpTo, outputWatermark);
+    return values;
   }
 
   private checkpoint(): Checkpoint {
@@ -327,8 +356,8 @@ export class Task {
     };
   }
 
-  /** For a failure that no record caused. */
-  private explained<Result>(action: () => Result): Result {
+  /** Runs work that no record caused, such as timers. A step's failure is rethrown with the task and its watermark. */
+  private withTaskInErrors<Result>(action: () => Result): Result {
     try {
       return action();
     } catch (error) {
@@ -343,8 +372,11 @@ export class Task {
   }
 }
 
-/** If so, a task that took another's time would only run ahead of its own records, which are on their way. */
-function hearsAllTimeInBand({ sources, operators, incoming, tasks }: Stage): boolean {
+/**
+ * True if all of the stage's watermarks arrive through shuffles that reach every task. An idle task must then not adopt
+ * a sibling's watermark, which could overtake rows in transit.
+ */
+function getsAllWatermarksFromShuffles({ sources, operators, incoming, tasks }: Stage): boolean {
   return (
     !sources.some(({ timed }) => timed) &&
     !operators.some(({ assignsTime }) => assignsTime) &&

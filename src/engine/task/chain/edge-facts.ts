@@ -10,8 +10,8 @@ export function comesStraightFromSources(plan: Plan, { from, routing, shuffleTop
   );
 }
 
-/** Whether one row of `node` can become several before any has a lasting effect. */
-export function branchesBeforeBoundary(node: GraphNode, edgesOutOf: (node: GraphNode) => readonly Edge[]): boolean {
+/** Whether one row of `node` can become several before any of them reaches an operator, a shuffle or a sink. */
+export function branchesBeforeEffect(node: GraphNode, edgesOutOf: (node: GraphNode) => readonly Edge[]): boolean {
   const edges = edgesOutOf(node);
   if (node.kind === 'flatMap' || edges.length > 1) return true;
   // The steps that follow a broadcast are not listed with it, so they are taken to branch.
@@ -19,11 +19,11 @@ export function branchesBeforeBoundary(node: GraphNode, edgesOutOf: (node: Graph
     ({ to, routing, shuffleTopic }) =>
       shuffleTopic === undefined &&
       isStateless(to) &&
-      (routing.kind === 'broadcast' || branchesBeforeBoundary(to, edgesOutOf)),
+      (routing.kind === 'broadcast' || branchesBeforeEffect(to, edgesOutOf)),
   );
 }
 
-/** Whether a row that goes this way becomes bytes at once, and so need not be copied. */
+/** Whether a row sent along this edge is serialised at once, and so need not be copied. */
 export function onlyEncodes({ to, shuffleTopic }: Edge): boolean {
   return shuffleTopic !== undefined || (to.kind === 'sink' && to.select.value === undefined) || to.kind === 'print';
 }

@@ -6,7 +6,7 @@ import { refusePromiseIn } from '../../../base/serde/values/walk-value';
 import { OperatorStore } from '../../state/operator-store';
 import type { WatermarkSource, WatermarkInput } from '../../../base/time/watermark-source';
 import type { InputCheckpoint, RestoredState } from '../commits/checkpoint';
-import { branchesBeforeBoundary, comesStraightFromSources, mayShareRows, onlyEncodes } from './edge-facts';
+import { branchesBeforeEffect, comesStraightFromSources, mayShareRows, onlyEncodes } from './edge-facts';
 import { RescaledInputPort, inheritedTimes } from '../time/inherited-times';
 import { type InputSpec, inputSpecs } from '../inputs/input-specs';
 import { OperatorPort, keyReader, refusingTimeless } from './operator-port';
@@ -22,7 +22,9 @@ import type { TaskInput } from '../inputs/task-input';
 import type { TaskScope } from '../task-scope';
 import type { TimeNode } from '../time/watermark-valve';
 
-/** The feeder of an input that has no partition in this task: nothing will ever come from it. */
+/**
+ * Stands in for an input that has no partition in this task. It gives no records, so it never holds a watermark back.
+ */
 const ABSENT: WatermarkInput = { outputWatermark: Infinity };
 
 /** Builds one task's inputs, steps and operators from its stage's plan, and wires them together. */
@@ -30,17 +32,21 @@ export class OperatorChain {
   readonly inputs: TaskInput[];
   readonly operators: Operator[];
   readonly shuffleWriters: ShuffleWriter[];
-  /** Each after those that feed it. */
+  /** The operators and shuffle writers, in topological order, as the watermark valve sees them. */
   readonly timeNodes: TimeNode[];
-  readonly origins: WatermarkSource[];
-  /** The inputs whose event time is made by an assigner that has no other input. */
+  /**
+   * Where the task's watermarks come from: its timestamp assigners, and its inputs with event time, except those whose
+   * watermarks only reach assigners.
+   */
+  readonly watermarkSources: WatermarkSource[];
+  /** Maps an input to the timestamp assigner that makes its event time, if that assigner has no other input. */
   readonly assigners = new Map<TaskInput, WatermarkInput>();
   private readonly plan: Plan;
   private readonly operatorOf = new Map<GraphNode, Operator>();
   private readonly writerOf = new Map<Edge, ShuffleWriter>();
   private readonly receiverOf = new Map<GraphNode, Receiver>();
-  /** They can only be connected once every operator exists. */
-  private readonly outlets: (() => void)[] = [];
+  /** Functions that connect each operator to its receivers. They run once every operator exists. */
+  private readonly outputConnectors: (() => void)[] = [];
 
   constructor(
     private readonly scope: TaskScope,
@@ -59,34 +65,35 @@ export class OperatorChain {
     );
     this.shuffleWriters = stage.outgoing.map((shuffle) => this.newShuffleWriter(shuffle));
     this.operators = stage.operators.map((node) => this.newOperator(node));
-    for (const connect of this.outlets) connect();
+    for (const connect of this.outputConnectors) connect();
     for (const input of this.inputs) input.receiver = this.receiverFor(input.spec);
 
     const operatorNodes = stage.operators.map((node) => ({
       name: `Operator '${node.name}'`,
       target: this.operatorOf.get(node)!,
-      feeders: this.feedersOf(node),
-      origin: this.operatorOf.get(node)!.origin,
+      inputs: this.watermarkInputsOf(node),
+      ownSource: this.operatorOf.get(node)!.origin,
       replacesTime: node.assignsTime,
     }));
     const writerNodes = this.shuffleWriters.map((target) => ({
       name: target.shuffle.topic,
       target,
-      feeders: this.feedersAt(target.shuffle.edge.from),
+      inputs: this.watermarkInputsAt(target.shuffle.edge.from),
       replacesTime: false,
     }));
     const nodes = (this.timeNodes = [...operatorNodes, ...writerNodes]);
     const isReplaced = (input: TaskInput): boolean => {
-      const fed = nodes.filter(({ feeders }) => feeders.includes(input));
+      const fed = nodes.filter(({ inputs }) => inputs.includes(input));
       return fed.length > 0 && fed.every(({ replacesTime }) => replacesTime);
     };
-    this.origins = [
+    this.watermarkSources = [
       ...this.inputs.filter((input) => input.timed && !isReplaced(input)),
       ...stage.operators.flatMap((node) => (node.timed && this.operatorOf.get(node)!.origin) || []),
     ];
-    for (const { feeders, origin } of operatorNodes) {
-      const input = this.inputs.find((each) => feeders.every((feeder) => feeder === each));
-      if (input && origin && this.origins.includes(origin) && isReplaced(input)) this.assigners.set(input, origin);
+    for (const { inputs, ownSource } of operatorNodes) {
+      const input = this.inputs.find((each) => inputs.every((other) => other === each));
+      if (input && ownSource && this.watermarkSources.includes(ownSource) && isReplaced(input))
+        this.assigners.set(input, ownSource);
     }
   }
 
@@ -99,7 +106,7 @@ export class OperatorChain {
     const ownsSteps = broadcast === undefined || (scope.partition === 0 && broadcast === reader);
     const ownsRecords = broadcast === undefined || (ownsSteps && !isReadPlainly);
     const input = new SourceInput(scope, spec, source, restored, { ownsRecords, ownsSteps });
-    input.branches = branchesBeforeBoundary(source, (node) => this.edgesOutOf(node, broadcast));
+    input.branches = branchesBeforeEffect(source, (node) => this.edgesOutOf(node, broadcast));
     return input;
   }
 
@@ -137,9 +144,9 @@ export class OperatorChain {
       readsSideOutput: (tag: string) => sides.has(tag),
       restored: checkpoint,
     };
-    this.outlets.push(() => {
+    this.outputConnectors.push(() => {
       const outlet = (edges: readonly Edge[]): Receiver => {
-        const receiver = this.alongAll(edges);
+        const receiver = this.receiverAlongAll(edges);
         return node.forwardsRecords || edges.every(onlyEncodes) ? receiver : new CopyStep(receiver, store.live);
       };
       const edges = this.edgesOutOf(node);
@@ -155,7 +162,7 @@ export class OperatorChain {
     return operator;
   }
 
-  /** Within a broadcast only its own edges count, and elsewhere only those that this stage runs. */
+  /** The edges that leave `node`: those of `broadcast` if one is given, and otherwise those that this stage runs. */
   private edgesOutOf(node: GraphNode, broadcast?: Broadcast): Edge[] {
     return this.plan.edgesFrom.get(node)!.filter((edge) => {
       if (broadcast !== undefined) return edge === broadcast.edge || broadcast.nodes.has(edge.to);
@@ -167,28 +174,32 @@ export class OperatorChain {
   }
 
   private receiverFor({ source, shuffle, broadcast }: InputSpec): Receiver {
-    return shuffle === undefined ? this.after(source, broadcast) : this.into(shuffle.edge);
+    return shuffle === undefined ? this.receiverAfter(source, broadcast) : this.receiverInto(shuffle.edge);
   }
 
-  private after(node: GraphNode, broadcast?: Broadcast): Receiver {
-    return this.alongAll(this.edgesOutOf(node, broadcast), broadcast);
+  /** The receiver for the rows that `node` emits. */
+  private receiverAfter(node: GraphNode, broadcast?: Broadcast): Receiver {
+    return this.receiverAlongAll(this.edgesOutOf(node, broadcast), broadcast);
   }
 
-  /** The edges all leave one node. */
-  private alongAll(edges: readonly Edge[], broadcast?: Broadcast): Receiver {
+  /** A receiver that sends each row along all of `edges`, which must leave the same node. */
+  private receiverAlongAll(edges: readonly Edge[], broadcast?: Broadcast): Receiver {
     const { scope } = this;
-    const receivers = edges.map((edge) => this.along(edge, broadcast));
+    const receivers = edges.map((edge) => this.receiverAlong(edge, broadcast));
     const name = `A branch after '${edges.length > 0 ? nearestName(edges[0].from) : ''}'`;
     return fanOut(receivers, name, () => recordCodecFor(scope, edges[0], false), scope);
   }
 
-  private along(edge: Edge, broadcast?: Broadcast): Receiver {
-    if (edge === broadcast?.edge) return new BroadcastStamp(this.feedersOf(edge.to), this.scope, this.into(edge));
+  /** The receiver at the start of `edge`, which is the shuffle writer if the edge leaves the stage. */
+  private receiverAlong(edge: Edge, broadcast?: Broadcast): Receiver {
+    if (edge === broadcast?.edge)
+      return new BroadcastStamp(this.watermarkInputsOf(edge.to), this.scope, this.receiverInto(edge));
     if (broadcast !== undefined) return this.newReceiver(edge.to, broadcast);
-    return this.writerOf.get(edge) ?? this.into(edge);
+    return this.writerOf.get(edge) ?? this.receiverInto(edge);
   }
 
-  private into(edge: Edge): Receiver {
+  /** The receiver at the end of `edge`: an operator's input, a stateless step or a sink. */
+  private receiverInto(edge: Edge): Receiver {
     const { to } = edge;
     if (to.kind === 'operator') {
       const operator = this.operatorOf.get(to)!;
@@ -223,13 +234,13 @@ export class OperatorChain {
         return stepFor(
           node,
           name,
-          this.after(node, broadcast),
+          this.receiverAfter(node, broadcast),
           this.edgesOutOf(node, broadcast).every(onlyEncodes) ? undefined : scope.delivery,
         );
       case 'sink':
         return new SinkWriter(scope, node);
       case 'for-each':
-        // Its function may keep the row, which a later branch could then change.
+        // The user's function may keep the row, which a later branch could then change.
         return mayShareRows(this.plan, node) ? new CopyStep(ending(node.fn)) : ending(node.fn);
       case 'print':
         return ending((row) => {
@@ -237,10 +248,11 @@ export class OperatorChain {
           scope.host.print(node.label === undefined ? jsonLine(row) : `${node.label}> ${jsonLine(row)}`);
         });
       default:
-        return this.after(node, broadcast);
+        return this.receiverAfter(node, broadcast);
     }
   }
 
+  /** A keyed edge that skips the shuffle relies on `alreadyPartitioned`, so its keys are checked. */
   private placementCheck(edge: Edge): PlacementCheck | undefined {
     if (edge.routing.kind !== 'key' || edge.shuffleTopic !== undefined) return undefined;
     const { job, stage, partition, current } = this.scope;
@@ -253,19 +265,21 @@ export class OperatorChain {
     );
   }
 
-  private feedersOf(node: GraphNode): WatermarkInput[] {
+  /** The task inputs and operators whose watermarks reach `node`. Broadcasts carry no watermarks. */
+  private watermarkInputsOf(node: GraphNode): WatermarkInput[] {
     return this.plan.edgesTo.get(node)!.flatMap((edge) => {
       if (edge.routing.kind === 'broadcast') return [];
       return edge.shuffleTopic === undefined
-        ? this.feedersAt(edge.from)
+        ? this.watermarkInputsAt(edge.from)
         : [this.inputWith((spec) => spec.shuffle?.edge === edge)];
     });
   }
 
-  private feedersAt(node: GraphNode): WatermarkInput[] {
+  /** The task inputs and operators whose watermarks apply to the output of `node`. */
+  private watermarkInputsAt(node: GraphNode): WatermarkInput[] {
     if (node.kind === 'source')
       return [this.inputWith(({ source, broadcast }) => source === node && broadcast === undefined)];
-    return node.kind === 'operator' ? [this.operatorOf.get(node)!] : this.feedersOf(node);
+    return node.kind === 'operator' ? [this.operatorOf.get(node)!] : this.watermarkInputsOf(node);
   }
 
   private inputWith(matches: (spec: InputSpec) => boolean): WatermarkInput {

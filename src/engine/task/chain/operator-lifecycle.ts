@@ -19,7 +19,7 @@ export class OperatorLifecycle {
     for (let operator; (operator = this.opened.shift()) !== undefined;) call(operator, 'close');
   }
 
-  /** Closes what is still open after a failure, which a second one must not hide. */
+  /** Closes the operators that are still open after a failure. Further errors go to `warn`, so as not to hide it. */
   abandon(warn: (message: string) => void): void {
     while (this.opened.length > 0) {
       try {

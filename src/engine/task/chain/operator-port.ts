@@ -6,23 +6,26 @@ import { type KeyId, keyId } from '../../../base/serde/keys/keys';
 import { timelessAdvice } from '../../../base/time/timeless';
 import { TwoPhaseReceiver, type AtomicDelivery } from './two-phase-receiver';
 import type { PlacementCheck } from './placement-check';
-import { harmful } from './step-failure';
+import { unskippable } from './step-failure';
 import type { RecordCounter } from '../task-scope';
 
-/** An edge's key selector, giving ids. An edge with no key gives 0. */
+/** A function that gives the id of a record's key, by the edge's key selector. With no selector it always gives 0. */
 export function keyReader(routing: Routing): (value: unknown) => KeyId {
   if (routing.kind !== 'key') return () => 0;
   const { selector } = routing;
   return (value) => keyId(synchronous(selector(value as never)));
 }
 
-/** The port, behind a check for records with no event time if `from` may give some and `to` cannot take them. */
+/**
+ * Wraps `port` to refuse records with no event time, whose timestamp is `Infinity`. It returns `port` itself unless the
+ * upstream node can emit such records and `to` needs event time.
+ */
 export function refusingTimeless({ timeless }: GraphNode, to: OperatorNode, port: Receiver): Receiver {
   if (timeless === undefined || !to.needsEventTime) return port;
   return {
     push(value, timestamp) {
       if (timestamp !== Infinity) return port.push(value, timestamp);
-      throw harmful(
+      throw unskippable(
         `Operator '${to.name}'`,
         new TidemarkError(`It works in event time, but ${timelessAdvice(timeless)}`),
       );

@@ -20,17 +20,19 @@ function hasTextKeys({ key }: TopicSettings): boolean {
   return inPlaceOf(key)?.adopt(stringFormat.description) !== undefined;
 }
 
-/** Verifies `alreadyPartitioned` for each record, since a wrong claim would lose matches without a sign. */
+/** Verifies `alreadyPartitioned` for each record, since a key in the wrong partition would silently lose matches. */
 export class PlacementCheck implements KeyPlacement {
+  /** The topic of the previous record. The next two fields cache what was worked out about it. */
   private lastTopic: TopicSettings | undefined;
   private lastHasTextKeys = false;
+  /** Whether that topic encodes keys as the reference does, so that checking the record's own key is enough. */
   private lastPlacesAsReference = false;
 
   constructor(
     private readonly partition: number,
     readonly partitions: number,
     readonly reference: TopicSettings | undefined,
-    /** Set if only stateless steps lie between the sources and the operator. */
+    /** The source record being processed. It is given only if nothing but stateless steps lie before the operator. */
     private readonly current: CurrentSourceRecord | undefined,
   ) {}
 
@@ -48,6 +50,7 @@ export class PlacementCheck implements KeyPlacement {
     if (!this.lastPlacesAsReference) this.checkAgainstReference(key);
   }
 
+  /** Checks that the selected key is the Kafka record's key, and that murmur2 places it in this partition. */
   private checkRecord(key: KeyId, topic: TopicSettings, cursor: RecordCursor): void {
     const { buffer, keyStart, keyEnd } = cursor;
     if (!(this.lastHasTextKeys && isAsciiOf(key, buffer, keyStart, keyEnd))) {
@@ -79,6 +82,7 @@ export class PlacementCheck implements KeyPlacement {
   }
 }
 
+/** Whether the bytes spell `key` in ASCII. This spares decoding the record's key in the usual case. */
 function isAsciiOf(key: KeyId, buffer: Buffer, start: number, end: number): boolean {
   if (typeof key !== 'string' || start < 0 || key.length !== end - start) return false;
   for (let index = 0; index < key.length; index++) {

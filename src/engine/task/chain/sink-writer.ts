@@ -15,7 +15,7 @@ import { Sampler } from '../../state/ownership/sampler';
 import { TwoPhaseReceiver } from './two-phase-receiver';
 import type { RecordCounter, TaskScope } from '../task-scope';
 
-/** Allows for a broker whose clock is not quite ours. */
+/** The margin kept from a topic's limits on timestamps, since the broker's clock may differ from the worker's. */
 const CLOCK_MARGIN = 60_000;
 
 class EncodedRow {
@@ -40,7 +40,10 @@ class PartEncoder {
     this.inPlace = inPlaceOf(serde);
   }
 
-  /** The bytes are the first `out.length` of the result. */
+  /**
+   * Returns a buffer whose first `out.length` bytes are the encoded part. The next call overwrites that buffer, unless
+   * `lasting` asks for a copy.
+   */
   encode(part: unknown, lasting: boolean): Uint8Array | null {
     const out = this.out.reset();
     if (part === null) return null;
@@ -64,6 +67,10 @@ class PartEncoder {
   }
 }
 
+/**
+ * Encodes rows and adds them to the task's next commit, as records of a sink topic. A record has its row's timestamp,
+ * or the wall clock's if the broker would refuse that.
+ */
 export class SinkWriter extends TwoPhaseReceiver<EncodedRow> {
   override readonly readsRowLater = false;
   private readonly keys: PartEncoder;

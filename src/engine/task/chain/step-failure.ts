@@ -1,25 +1,25 @@
 import { TidemarkError, messageOf } from '../../../base/basics/errors';
 import { AsyncFunctionError } from '../../../base/basics/user-function';
 
-/** A throw on its way up through a stage's steps, with the step that it began in. */
+/** Wraps an error while it passes up through a stage's steps, and names the step that threw it. */
 export class StepFailure extends Error {
-  /** While true, nothing of the record has reached state or output, so the source's `onError` may deal with it. */
-  harmless: boolean;
+  /** True if nothing of the record has reached state or output, so that the source's `onError` may skip the record. */
+  skippable: boolean;
 
   constructor(
     readonly step: string,
     cause: unknown,
-    harmless: boolean,
+    skippable: boolean,
   ) {
     super(`${step} failed`, { cause });
-    this.harmless = harmless && !(cause instanceof AsyncFunctionError);
+    this.skippable = skippable && !(cause instanceof AsyncFunctionError);
   }
 }
 
-/** For a throw that has passed through a step with state or output. */
-export function harmful(step: string, error: unknown): StepFailure {
+/** Wraps or marks `error` as a failure that `onError` may not skip, since state or output may already have changed. */
+export function unskippable(step: string, error: unknown): StepFailure {
   if (!(error instanceof StepFailure)) return new StepFailure(step, error, false);
-  error.harmless = false;
+  error.skippable = false;
   return error;
 }
 
@@ -51,10 +51,11 @@ export class RecordError extends TidemarkError {
     this.topic = place.topic;
     this.partition = place.partition;
     this.offset = place.offset;
-    this.leftTaskWhole = failure.harmless;
+    this.leftTaskWhole = failure.skippable;
   }
 }
 
+/** The message of `cause`, with a full stop added if it needs one. */
 export function sentence(cause: unknown): string {
   return messageOf(cause).replace(/(?<![.!?])$/, '.');
 }

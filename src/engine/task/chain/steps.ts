@@ -15,6 +15,7 @@ import { TwoPhaseReceiver, type AtomicDelivery } from './two-phase-receiver';
 import { StepFailure } from './step-failure';
 import type { RecordCounter, TaskScope } from '../task-scope';
 
+/** A stateless step, which calls a user's function on each row. */
 abstract class Step implements Receiver {
   constructor(
     protected readonly name: string,
@@ -51,7 +52,10 @@ class FlatMapStep extends Step {
     name: string,
     fn: (value: never) => unknown,
     next: Receiver,
-    /** Set unless each row becomes bytes before any function sees it. Rows that share a part must then be kept apart. */
+    /**
+     * If this is given, the rows of one call are snapshotted, since they may share objects that a later function
+     * changes. It is undefined if every row is serialised before any function sees it.
+     */
     private readonly delivery: AtomicDelivery | undefined,
   ) {
     super(name, (value) => toRows(fn(value)), next);
@@ -89,7 +93,7 @@ export function stepFor(
   return kind === 'map' ? new MapStep(name, fn, next) : new FilterStep(name, fn, next);
 }
 
-/** A row that cannot be copied is a fault of the job, so no `onError` may pass it. */
+/** Takes the row from its snapshot. A row that cannot be copied is a fault of the job, so `onError` may not skip it. */
 function taken(snapshot: RowSnapshot, step: string): unknown {
   try {
     return snapshot.take();
@@ -98,7 +102,7 @@ function taken(snapshot: RowSnapshot, step: string): unknown {
   }
 }
 
-/** Gives a row to several branches, each of which may change it with no other seeing that. */
+/** Gives a row to several branches, so that no branch sees another's changes to it. */
 class FanOut implements Receiver {
   constructor(
     private readonly receivers: readonly Receiver[],
@@ -117,7 +121,10 @@ class FanOut implements Receiver {
     for (let index = 1; index < receivers.length; index++) receivers[index].push(taken(snapshot, this.name), timestamp);
   }
 
-  /** Returns false, having done nothing, if the stream has no serde. The last branch gets the row itself. */
+  /**
+   * Gives each branch a copy made by the stream's serde, and the last branch the row itself. Returns false, having done
+   * nothing, if the stream has no serde.
+   */
   private pushCopiesBySerde(value: unknown, timestamp: number): boolean {
     const { receivers } = this;
     for (let index = 0; index < receivers.length - 1; index++) {
@@ -139,8 +146,10 @@ class FanOut implements Receiver {
   }
 }
 
+/** Discards the rows of an output that nothing reads. */
 export const NOWHERE: Receiver = { push() {} };
 
+/** One receiver that passes each row to all of `receivers`. */
 export function fanOut(
   receivers: readonly Receiver[],
   name: string,
@@ -162,7 +171,10 @@ export class CopyStep implements Receiver {
   }
 }
 
-/** A broadcast record's own time means nothing to the main stream, so it takes one that cannot be late there. */
+/**
+ * Gives a broadcast record a timestamp just after the main stream's watermark, so that it cannot be late. The record's
+ * own timestamp means nothing to the main stream.
+ */
 export class BroadcastStamp implements Receiver {
   constructor(
     private readonly main: readonly WatermarkInput[],
@@ -172,11 +184,12 @@ export class BroadcastStamp implements Receiver {
 
   push(value: unknown): void {
     let watermark = Infinity;
-    for (const feeder of this.main) watermark = Math.min(watermark, feeder.outputWatermark);
+    for (const input of this.main) watermark = Math.min(watermark, input.outputWatermark);
     this.next.push(value, justAfter(watermark, this.clock.now));
   }
 }
 
+/** Ends a stream by calling a function on each row, for `forEach` and `print`. */
 export class EffectStep extends TwoPhaseReceiver<undefined> {
   constructor(
     private readonly scope: TaskScope,

@@ -1,30 +1,35 @@
 import type { Receiver } from '../../operators/operator';
 import { RowSnapshot } from '../../../base/serde/values/row-snapshot';
-import { StepFailure, harmful } from './step-failure';
+import { StepFailure, unskippable } from './step-failure';
 
 /**
- * Makes a record all or nothing where a source's stateless steps branch: what reaches a boundary waits here until
- * every branch has succeeded.
+ * Makes a source record all or nothing where stateless steps branch. Rows that reach a `TwoPhaseReceiver` are held here
+ * until every branch has succeeded, so a record that fails leaves no trace and can be skipped.
  */
 export class AtomicDelivery {
+  /** True while `pushWhole` runs the branches, during which receivers must `hold` their rows. */
   holding = false;
+  /** Four items for each held row: its receiver, the row, its timestamp and the result of `prepare`. */
   private readonly held: unknown[] = [];
   private isGuarding = false;
 
-  /** Says that the rows of this record share objects, which a later branch may change while a row is held. */
+  /** Makes `hold` snapshot this record's rows from now on. They share objects, which a later branch may change. */
   guardHeldRows(): void {
     this.isGuarding = this.holding;
   }
 
-  hold<Prepared>(boundary: TwoPhaseReceiver<Prepared>, value: unknown, timestamp: number, prepared: Prepared): void {
+  hold<Prepared>(receiver: TwoPhaseReceiver<Prepared>, value: unknown, timestamp: number, prepared: Prepared): void {
     this.held.push(
-      boundary,
-      this.isGuarding && boundary.readsRowLater ? new RowSnapshot(value) : value,
+      receiver,
+      this.isGuarding && receiver.readsRowLater ? new RowSnapshot(value) : value,
       timestamp,
       prepared,
     );
   }
 
+  /**
+   * Pushes a record through all its branches, and then delivers the held rows. If a branch throws, none is delivered.
+   */
   pushWhole(receiver: Receiver, value: unknown, timestamp: number): void {
     const { held } = this;
     this.holding = true;
@@ -46,20 +51,24 @@ export class AtomicDelivery {
   }
 }
 
-/** Where a row first has a lasting effect: an operator, a shuffle or a sink. */
+/**
+ * A place where a row first has a lasting effect: an operator, a shuffle or a sink. It takes a row in two phases, so
+ * that `AtomicDelivery` can prepare all the rows of a record before any is accepted.
+ */
 export abstract class TwoPhaseReceiver<Prepared> implements Receiver {
   /** Whether `accept` looks at the row, and not only at what `prepare` made of it. */
   readonly readsRowLater: boolean = true;
 
   constructor(
     protected readonly delivery: AtomicDelivery,
-    /** The names of its two halves, for errors. */
+    /** `preparing` and `accepting` name the two phases in errors. */
     private readonly preparing: string,
     private readonly accepting: string,
   ) {}
 
-  /** The half with no effect, such as selecting the key. */
+  /** The first phase, which has no lasting effect, such as selecting the key. */
   protected abstract prepare(value: unknown, timestamp: number): Prepared;
+  /** The second phase, which changes state or writes output. */
   protected abstract accept(value: unknown, timestamp: number, prepared: Prepared): void;
 
   push(value: unknown, timestamp: number): void {
@@ -77,7 +86,7 @@ export abstract class TwoPhaseReceiver<Prepared> implements Receiver {
     try {
       this.accept(value, timestamp, prepared);
     } catch (error) {
-      throw harmful(this.accepting, error);
+      throw unskippable(this.accepting, error);
     }
   }
 }

@@ -12,37 +12,45 @@ import type { SourceEnd } from '../shuffles/shuffle-format';
 import type { Counters } from '../task-scope';
 
 export const CHECKPOINT_VERSION = 1;
-/** Written only while an operator is in the middle of a record or timer. A release that could not resume it must refuse it. */
+/**
+ * The version of a checkpoint taken while an operator is in the middle of a record or timer. It differs so that a
+ * release which could not resume that work refuses the checkpoint.
+ */
 export const INTERRUPTED_CHECKPOINT_VERSION = 2;
 
 const TABLE = 'checkpoint';
 
+/** What a shuffle input knows of one upstream task. `idleAt` holds that task's source positions if it is idle. */
 export type SenderCheckpoint = readonly [
   watermark: number,
   nextSequence: number | undefined,
   idleAt: readonly SourceEnd[] | undefined,
 ];
 
+/** How far a task has got in one input partition. */
 export interface InputCheckpoint {
   readonly position: number;
   readonly watermark: number;
-  /** For a source with watermarks. */
+  /** What the detector of timestamp jumps has seen. Only a source with watermarks has it. */
   readonly seen?: TimestampsSeen;
-  /** The rest is for shuffle inputs. */
+  /** How many rows of the frame at `position` have been processed. Only shuffle inputs have this and the next two. */
   readonly entriesDone?: number;
   readonly senderStageId?: number;
   readonly senders?: readonly SenderCheckpoint[];
 }
 
-/** A record of the changelog itself, so that it cannot part from the state. */
+/**
+ * A task's positions, watermarks and counters at a commit. It is a record of the changelog, so it always matches the
+ * state.
+ */
 export interface Checkpoint {
-  /** Of the manifest. */
+  /** The generation of the manifest that the task ran under. */
   readonly generation: number;
   /** How often the task has been started. */
   readonly starts: number;
   readonly inputs: ReadonlyMap<string, InputCheckpoint>;
   readonly operators: ReadonlyMap<number, OperatorCheckpoint>;
-  /** For each shuffle topic that the task writes. */
+  /** For each shuffle topic that the task writes, the next sequence number of each partition. */
   readonly sequences: ReadonlyMap<string, readonly number[]>;
   readonly counters: Counters;
   readonly anchor: ClockAnchor;
@@ -85,13 +93,15 @@ function decodeCheckpoint(bytes: Buffer): Checkpoint {
 /** What a task's changelog holds. */
 export interface RestoredState {
   readonly checkpoint: Checkpoint | undefined;
-  /** By operator id. */
+  /** The state tables, by operator id. */
   readonly tables: Map<number, RestoredTable[]>;
+  /** For each value that was too large for one record, how many pieces it was split into. */
   readonly pieceCounts: Map<string, number>;
-  /** Set if the operators' entries stay on disk, and so are not in `tables`. */
+  /** The store on disk, if the operators' entries stay there. They are then not in `tables`. */
   readonly cold?: ColdStore;
 }
 
+/** Groups a changelog's tables by operator, and decodes the checkpoint among them. */
 export function restoredState({ tables: all, pieceCounts, cold }: StoredEntries): RestoredState {
   const tables = new Map<number, RestoredTable[]>();
   for (const table of all) tables.set(table.owner, [...(tables.get(table.owner) ?? []), table]);

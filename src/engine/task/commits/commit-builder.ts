@@ -22,14 +22,14 @@ import { encodeProgress } from '../progress/progress-format';
 import { sentence } from '../chain/step-failure';
 import type { TaskScope } from '../task-scope';
 
-/** A value is split beyond this share of the topic's limit, which leaves room for its key. */
+/** A state value larger than this share of the topic's record size limit is split. The rest is room for its key. */
 const VALUE_SHARE = 0.75;
 const ORPHANS_AT_ONCE = 10_000;
 
 /** Turns what has changed in a task since its last commit into the records of the next. */
 export class CommitBuilder {
   private readonly changelog: ChangelogWriter;
-  /** The state of operators that the job no longer has. */
+  /** The state entries of operators that the job no longer has. Commits delete them a batch at a time. */
   private readonly orphans: Iterator<ChangelogEntry>[];
   private readonly cold: ColdStore | undefined;
   /** Copies of the changelog records since the last commit, for a backend that keeps a copy. */
@@ -37,7 +37,7 @@ export class CommitBuilder {
   private lastCheckpoint: Buffer | undefined;
   private lastProgress: Buffer | undefined;
 
-  /** `restored` has only the entries that no operator has taken. */
+  /** `restored` must hold only the tables that no operator has taken, since they are all deleted. */
   constructor(
     private readonly scope: TaskScope,
     private readonly operators: readonly Operator[],
@@ -61,7 +61,10 @@ export class CommitBuilder {
     this.cold = restored.cold;
   }
 
-  /** No writes if nothing has changed, so that a quiet job writes nothing. Both functions see the state as written. */
+  /**
+   * Takes the records of the next commit. There are none if nothing has changed, so that a quiet job writes nothing.
+   * `checkpoint` and `report` are called after the state has been flushed, so that they describe it as written.
+   */
   take(
     checkpoint: () => Checkpoint,
     report: () => TaskProgress,
@@ -86,7 +89,7 @@ export class CommitBuilder {
     return { writes: collector.take(), changes };
   }
 
-  /** A few for each commit, however many there are. */
+  /** The next orphaned entries to delete. Their number is limited, to keep each commit small. */
   private someOrphans(): Omit<ChangelogEntry, 'value'>[] {
     const { cold, operators } = this;
     const orphans: Omit<ChangelogEntry, 'value'>[] = [];

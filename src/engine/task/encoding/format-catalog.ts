@@ -6,7 +6,7 @@ import { storedFormat } from '../../../base/serde/stored-format';
 import { packedFormat } from '../../../base/serde/values/value-codec';
 import { codingOf, wholeRecordCoding } from './serde-formats';
 
-// What a label says in place of a format's description, where only the job's own code can read the bytes.
+// A label holds one of these in place of a format's description if only a serde of the job can read the bytes.
 const SOURCE_SERDE = 'serde';
 const SOURCE_RECORD_SERDES = 'record serdes';
 const STREAM_SERDE = 'stream serde';
@@ -23,18 +23,21 @@ function parseLabel(description: string): [source: string, written: string] {
 }
 
 /**
- * A record's own bytes are stored with their format and their source's name. After an edit, they are then read with
- * that source's new schema, just as its topic's older records are.
+ * Finds the format that decodes a record in a shuffle or in state. A record that is kept in its original bytes has a
+ * label: its source's name and the format it was written in. After the job is edited, such a record is read with that
+ * source's new schema, just as the topic's older records are.
  */
 export class FormatCatalog {
   private readonly resolved = new Map<string, ByteFormat>([[packedFormat.description, packedFormat]]);
 
   constructor(private readonly graph: Graph) {}
 
+  /** `format`, with a description that also names the source. */
   label(source: SourceNode, format: ByteFormat): ByteFormat {
     return this.resolve(JSON.stringify([source.name, format.description]), format);
   }
 
+  /** The format that a stored description stands for. `known` is its decoder, if the caller already has that. */
   readonly resolve = (description: string, known?: ByteFormat): ByteFormat => {
     let format = this.resolved.get(description);
     if (format === undefined) {
@@ -45,7 +48,10 @@ export class FormatCatalog {
     return format;
   };
 
-  /** A source's own serde, for the records that the built-in encoding refuses. One that needs `prepare` cannot serve. */
+  /**
+   * The format made of a user's serde on this source, for records that the built-in encoding refuses. There is none if
+   * the source is embedded, has only built-in serdes, or has a serde that needs `prepare`.
+   */
   ofSource({ name, topic, emits, feed }: SourceNode): SerdeFormat | undefined {
     const own = (emits === 'values' ? [topic.value] : [topic.key, topic.value]).filter((serde) => !inPlaceOf(serde));
     if (feed !== undefined || own.length === 0 || own.some((serde) => serde.prepare !== undefined)) return undefined;
@@ -54,6 +60,7 @@ export class FormatCatalog {
     ) as SerdeFormat;
   }
 
+  /** The format made of the serde that was given to `withSerde`. */
   ofStream({ name }: StreamSerde): SerdeFormat {
     return this.resolve(JSON.stringify([name, STREAM_SERDE])) as SerdeFormat;
   }

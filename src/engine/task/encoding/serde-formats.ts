@@ -1,4 +1,4 @@
-// Users' serdes as formats for shuffles and state.
+// Adapts users' serdes to serve as formats for shuffles and state.
 import { types } from 'node:util';
 import { ByteWriter } from '../../../base/basics/byte-writer';
 import { TidemarkError } from '../../../base/basics/errors';
@@ -20,12 +20,15 @@ export function codingOf(serde: Serde<unknown>, context: SerdeContext): Coding {
       if (types.isUint8Array(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
       throw new TidemarkError(`The serde must return bytes, but it returned ${show(bytes)}.`);
     },
-    // A copy, since a serde may keep views of its bytes, and the buffer is reused or is state.
+    // The serde gets a copy, since it may keep views of the bytes, and the buffer is reused or is state.
     decode: (buffer, start, end) => synchronous(serde.deserialize(copyBytes(buffer, start, end), context)),
   };
 }
 
-/** For whole records, as `records()` gives them. A key or value with class instances takes the topic's serde for it. */
+/**
+ * Encodes and decodes whole records, as `records()` gives them. A key or value that holds class instances goes through
+ * the topic's serde, and all else through the built-in encoding.
+ */
 export function wholeRecordCoding(topic: TopicSettings): Coding {
   const parts = (['key', 'value'] as const).map(
     (part) => [part, codingOf(topic[part], { topic: topic.name, part })] as const,

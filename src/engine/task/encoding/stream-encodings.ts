@@ -5,8 +5,8 @@ import { RecordCodec } from '../../state/ownership/record-codec';
 import { Sampler } from '../../state/ownership/sampler';
 import type { TaskScope } from '../task-scope';
 
-/** The ways in which the record that a task is processing can reach a place unchanged. */
-interface Passage {
+/** What the record being processed passes through on its way to a node that it reaches unchanged. */
+interface UnchangedPath {
   /** Whether a filter or a timestamp assigner sees it on the way. */
   readonly meetsFunction: boolean;
   readonly meetsOperator: boolean;
@@ -15,7 +15,7 @@ interface Passage {
 /** The codec for the records that a task sends along `edge`, or, with `afterShuffle`, gets from the edge's shuffle. */
 export function recordCodecFor(scope: TaskScope, edge: Edge, afterShuffle: boolean): RecordCodec {
   const { formats, host } = scope;
-  const passage = afterShuffle ? { meetsFunction: false, meetsOperator: false } : passageTo(scope, edge.from);
+  const path = afterShuffle ? { meetsFunction: false, meetsOperator: false } : unchangedPathTo(scope, edge.from);
   const sampler = new Sampler(host.checksAll);
   const name = nearestName(edge.from);
   const report = (): void =>
@@ -26,10 +26,10 @@ export function recordCodecFor(scope: TaskScope, edge: Edge, afterShuffle: boole
     );
   return new RecordCodec({
     resolve: formats.resolve,
-    arrived: passage && scope.arrived,
-    prefersArrived: passage && !passage.meetsOperator,
+    arrived: path && scope.arrived,
+    prefersArrived: path && !path.meetsOperator,
     serde: serdeOf(scope, edge.from),
-    changeCheck: passage?.meetsFunction ? { take: () => sampler.take(), report } : undefined,
+    changeCheck: path?.meetsFunction ? { take: () => sampler.take(), report } : undefined,
   });
 }
 
@@ -37,8 +37,11 @@ function forwardsRecords(node: GraphNode): boolean {
   return node.kind === 'filter' || node.kind === 'union' || (node.kind === 'operator' && node.forwardsRecords);
 }
 
-/** Nothing unless every row that `node` gives is the record being processed, so that its bytes can be reused. */
-function passageTo(scope: TaskScope, node: GraphNode): Passage | undefined {
+/**
+ * The path to `node`, if every row that `node` emits is the record being processed, whose bytes can then be reused.
+ * Otherwise it returns undefined.
+ */
+function unchangedPathTo(scope: TaskScope, node: GraphNode): UnchangedPath | undefined {
   if (node.kind === 'source') {
     const hasBytes = node.feed === undefined && (inPlaceOf(node.topic.value) ?? scope.formats.ofSource(node));
     return node.emits === 'values' && hasBytes
@@ -48,11 +51,11 @@ function passageTo(scope: TaskScope, node: GraphNode): Passage | undefined {
   if (!forwardsRecords(node) || (node.kind === 'union' && node.serde !== undefined)) return undefined;
   const before = scope.job.plan.edgesTo
     .get(node)!
-    .flatMap(({ from, shuffleTopic }) => (shuffleTopic === undefined ? [passageTo(scope, from)] : []));
+    .flatMap(({ from, shuffleTopic }) => (shuffleTopic === undefined ? [unchangedPathTo(scope, from)] : []));
   if (before.includes(undefined)) return undefined;
   return {
-    meetsFunction: node.kind !== 'union' || before.some((passage) => passage!.meetsFunction),
-    meetsOperator: node.kind === 'operator' || before.some((passage) => passage!.meetsOperator),
+    meetsFunction: node.kind !== 'union' || before.some((path) => path!.meetsFunction),
+    meetsOperator: node.kind === 'operator' || before.some((path) => path!.meetsOperator),
   };
 }
 

@@ -9,21 +9,23 @@ const LONGEST_CAUSE = 4000;
 const AFTER_OUTAGE = 'Start the job again once the outage is over.';
 const HOW_TO_PASS = `To pass such records, set the source's onError to 'skip' or { deadLetter: 'topic' }.`;
 
-/** Does what a source's `onError` says. */
+/**
+ * Applies a source's `onError` to a record that has failed: stops the job, skips the record or writes a dead letter.
+ */
 export class BadRecords {
   constructor(
     private readonly scope: TaskScope,
     private readonly source: SourceNode,
     private readonly partition: number,
-    /** Every task meets the same bad records of a broadcast, and only one may count and write them. */
+    /** Whether this task counts and writes the failure. All tasks meet a broadcast's bad records, but only one may. */
     private readonly reports: (failure: StepFailure) => boolean,
   ) {}
 
-  /** Returns if the job can go on with the next record. */
+  /** Returns if the job can go on with the next record, and otherwise throws a `RecordError`. */
   handle(failure: StepFailure, cursor: RecordCursor): void {
     const { onError, name } = this.source;
-    if (!failure.harmless) throw this.stop(failure, cursor);
-    // The record is not at fault, and to pass it would lose every record for as long as the outage lasts.
+    if (!failure.skippable) throw this.stop(failure, cursor);
+    // The record is not at fault, and skipping it would lose every record for as long as the outage lasts.
     if (failure.cause instanceof UnavailableError) throw this.stop(failure, cursor, AFTER_OUTAGE);
     if (onError === 'fail') throw this.stop(failure, cursor, HOW_TO_PASS);
     if (!this.reports(failure)) return;

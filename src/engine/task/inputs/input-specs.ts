@@ -9,7 +9,10 @@ export type InputSpec = TopicPartition & { readonly id: string } & (
     | { readonly shuffle: Shuffle; readonly source?: undefined; readonly broadcast?: undefined }
   );
 
-/** An input that is narrower than its stage has no partition in the higher tasks. */
+/**
+ * The partitions that one task reads: its own partition of each source and shuffle, and every partition of each
+ * broadcast. A topic with fewer partitions than the stage has tasks gives the higher tasks no input.
+ */
 export function inputSpecs(job: Job, stage: Stage, partition: number): InputSpec[] {
   const own: InputSpec[] = [
     ...stage.sources.map((source) => ({
@@ -24,7 +27,7 @@ export function inputSpecs(job: Job, stage: Stage, partition: number): InputSpec
     broadcast.sources.flatMap((source) => {
       const { name: topic } = source.topic;
       const { to } = broadcast.edge;
-      // By the operator's id, so that one whose state was dropped reads the topic again.
+      // The position is kept under the operator's id, so an operator whose state was dropped reads the topic again.
       const reader = to.kind === 'operator' ? job.operatorId(stage, to) : broadcast.id;
       return Array.from({ length: job.limitsOf(topic).partitions }, (_, each) => ({
         id: `broadcast ${reader} ${topic} ${each} ${source.name}`,

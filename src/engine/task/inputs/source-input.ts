@@ -10,32 +10,37 @@ import type { InputCheckpoint } from '../commits/checkpoint';
 import type { InputSpec } from './input-specs';
 import { decodeRecord } from './record-decoder';
 import type { SourceEnd } from '../shuffles/shuffle-format';
-import { StepFailure, harmful } from '../chain/step-failure';
+import { StepFailure, unskippable } from '../chain/step-failure';
 import { TaskInput } from './task-input';
 import type { RecordCounter, TaskScope } from '../task-scope';
 
-/** Stands for what a record costs beside its value. */
+/** The bytes that are counted for each record on top of its value, so that empty records count too. */
 const RECORD_OVERHEAD = 16;
 const DECODING = 'Decoding';
 const STAMPING = 'Assigning a timestamp';
 
-/** A partition of a user's topic: decodes and stamps its records, and makes its watermark. */
+/** A partition of a user's topic. It decodes the records, assigns their timestamps and generates the watermark. */
 export class SourceInput extends TaskInput {
   readonly timed: boolean;
   readonly advancesWhenIdle: boolean;
-  /** Whether one record can reach several boundaries, and so must go through the gate. */
+  /**
+   * Whether one record can become several rows before any has a lasting effect. Such a record goes through
+   * `AtomicDelivery`, so that it takes effect on all branches or none.
+   */
   branches = false;
-  /** Set once its embedded source has no more to give. */
+  /** True once the source, if it is embedded, has no more records to give. */
   closed = false;
   readonly jumps: TimestampJumpDetector;
   private readonly meter: RecordCounter;
   private readonly time: TimestampsAndWatermarks;
   private readonly idlenessTimer: IdlenessTimer;
   private readonly badRecords: BadRecords;
+  /** The value serde, if it can decode straight from the fetched buffer. */
   private readonly inPlace: InPlaceSerde<unknown> | undefined;
   private readonly valueContext: SerdeContext;
-  /** Set if a user's serde decodes the values. */
+  /** The format of the values, if a user's serde decodes them. */
   private readonly ownFormat: ByteFormat | undefined;
+  /** The format of the latest value. `labelledFormat` caches that format labelled with the source's name. */
   private format: ByteFormat | undefined;
   private labelledFormat: ByteFormat | undefined;
   /** Where a broadcast partition ended when the task started. */
@@ -46,7 +51,10 @@ export class SourceInput extends TaskInput {
     spec: InputSpec,
     readonly source: SourceNode,
     restored: InputCheckpoint,
-    /** Whether it counts its records, and whether it reports a failure in the steps after it. */
+    /**
+     * Every task reads a broadcast, but only one may report on it. With `ownsRecords`, this input counts its records
+     * and reports failures to decode or timestamp them. With `ownsSteps`, it reports failures in later steps.
+     */
     private readonly duties: { readonly ownsRecords: boolean; readonly ownsSteps: boolean },
   ) {
     super(scope, spec, restored);
@@ -69,7 +77,10 @@ export class SourceInput extends TaskInput {
     return !this.hasBacklog;
   }
 
-  /** Whether it has been read up to where it ended when the task started. */
+  /**
+   * Whether the partition has been read up to where it ended when the task started. Other inputs wait until every
+   * broadcast has been.
+   */
   get loaded(): boolean {
     this.loadUpTo ??= this.bounds?.stable;
     return this.loadUpTo !== undefined && this.position >= this.loadUpTo;
@@ -92,7 +103,10 @@ export class SourceInput extends TaskInput {
         this.process(this.decode(cursor), cursor.timestamp);
       else if (ownsRecords) scope.counters.tombstones++;
     } catch (error) {
-      this.badRecords.handle(error instanceof StepFailure ? error : harmful('The watermark generator', error), cursor);
+      this.badRecords.handle(
+        error instanceof StepFailure ? error : unskippable('The watermark generator', error),
+        cursor,
+      );
     }
     if (ownsRecords && isRecord) {
       scope.counters.recordsIn++;
@@ -108,7 +122,7 @@ export class SourceInput extends TaskInput {
     try {
       this.time.tick(now);
     } catch (error) {
-      throw harmful(`The watermark generator of source '${this.source.name}'`, error);
+      throw unskippable(`The watermark generator of source '${this.source.name}'`, error);
     }
     this.outputWatermark = Math.max(this.outputWatermark, this.time.watermark);
     if (this.closed && !ending && this.exhausted) this.outputWatermark = Infinity;
@@ -142,7 +156,7 @@ export class SourceInput extends TaskInput {
     }
   }
 
-  /** Returns whether it held a record, and not a watermark. */
+  /** Processes a stream element of an embedded source. Returns true for a record and false for a watermark. */
   private processElement(cursor: RecordCursor): boolean {
     const element = this.source.feed!.read(cursor.buffer, cursor.valueStart);
     this.scope.current.topic = this.scope.arrived.format = undefined;

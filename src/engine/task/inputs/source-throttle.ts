@@ -1,18 +1,20 @@
 import type { Stage } from '../../plan/plan';
 import type { ProgressBoard } from '../progress/progress-board';
 
-/** How far a stage's tasks together, and one task at least, may run ahead. */
+/**
+ * How many bytes a stage's tasks may read ahead in all. Each task gets an equal share, but at least the second figure.
+ */
 const STAGE_LEAD_BYTES = 32 << 20;
 const LEAST_LEAD_BYTES = 2 << 20;
 
-/** Only stages that wait for nothing but their own fetches pace each other, so that waiting cannot go in a circle. */
-function isPaced(stage: Stage): boolean {
+/** Only stages that read nothing but sources with event time are throttled, so that no cycle of waiting can form. */
+function isThrottled(stage: Stage): boolean {
   return stage.incoming.length === 0 && stage.sources.every(({ timed }) => timed);
 }
 
 /**
- * Pauses a source task that is far ahead in event time of a backlogged task that feeds the same stage. That stage
- * would have to keep all the lead in its state.
+ * Pauses a source task that is far ahead, in event time, of a task that has a backlog and feeds the same downstream
+ * stage. That stage would otherwise have to keep all the early records in its state.
  */
 export class SourceThrottle {
   private readonly peers: Stage[];
@@ -24,11 +26,11 @@ export class SourceThrottle {
   constructor(private readonly task: { readonly stage: Stage; readonly partition: number }) {
     const { stage } = task;
     const feeders = stage.outgoing.flatMap(({ to }) => to.incoming.map(({ from }) => from));
-    this.peers = isPaced(stage) ? [...new Set(feeders)].filter(isPaced) : [];
+    this.peers = isThrottled(stage) ? [...new Set(feeders)].filter(isThrottled) : [];
     this.limit = Math.max(STAGE_LEAD_BYTES / stage.tasks, LEAST_LEAD_BYTES);
   }
 
-  /** The count of consumed bytes at which the task must pause. */
+  /** The value of `consumedBytes` at which the task must pause, or `Infinity` if it is not ahead. */
   pauseAt(board: ProgressBoard, watermark: number, consumedBytes: number): number {
     const { marks } = this;
     if (this.peers.length === 0) return Infinity;

@@ -7,22 +7,24 @@ import type { InputSpec } from './input-specs';
 import type { SourceEnd } from '../shuffles/shuffle-format';
 import type { TaskScope } from '../task-scope';
 
-/** With one more fetch on its way, this keeps a task fed and its memory bounded. */
+/** How many bytes an input buffers before it stops fetching: enough to keep a task busy, with bounded memory. */
 const PREFETCH_BYTES = 1 << 20;
 
+/** The records of one fetch. */
 interface Chunk {
   readonly cursor: RecordCursor;
   readonly bytes: number;
-  /** The offset after it, and after any control batches that follow it. */
+  /** The offset after the chunk, and after any control batches that follow it. */
   nextOffset: number;
 }
 
-/** What a task has seen lately of the ends of source topics that other tasks read. */
+/** The end offsets of partitions that other tasks read, as the broker gave them when asked at `askedAt`. */
 export interface ObservedEndOffsets {
   readonly askedAt: number;
   endOf(topic: string, partition: number): number | undefined;
 }
 
+/** What an input notifies when its watermark rises. */
 export interface WatermarkListener {
   watermarkRose(): void;
   /** Whether timers are still to fire before another record may be processed. */
@@ -31,26 +33,29 @@ export interface WatermarkListener {
 
 /** One partition that a task reads: what has been fetched, and how far it has been processed. */
 export abstract class TaskInput implements WatermarkSource {
-  /** The offset of the first record that has not been processed whole. */
+  /** The offset of the first record that has not been fully processed. */
   position: number;
   fetchOffset: number;
-  /** As of the latest fetch. */
+  /** The partition's start and end offsets, as of the latest fetch. */
   bounds: PartitionBounds | undefined = undefined;
   outputWatermark: number;
   idle = false;
-  /** Whether alignment holds it back. */
+  /** Whether watermark alignment has paused this input. */
   paused = false;
-  /** Whether a task behind it has a backlog, so that more is sure to come. */
-  fedFromBacklog = false;
-  /** Whether a file is still being read into it. However slowly that goes, it is waited for and never idle. */
+  /** Whether a task upstream has a backlog, so that more records are to be expected. */
+  upstreamHasBacklog = false;
+  /**
+   * Whether a file is still being read into this input. However slow that is, the input is waited for and never idle.
+   */
   expectsMore = false;
-  /** On the next record, if there is one. */
+  /** Points at the next record to process. It is undefined if no record is buffered. */
   cursor: RecordCursor | undefined = undefined;
   receiver!: Receiver;
   listener!: WatermarkListener;
   /** The task's other inputs that have event time. */
   otherTimedInputs: readonly TaskInput[] = [];
   abstract readonly advancesWhenIdle: boolean;
+  /** Whether the input has event time, and so watermarks. */
   abstract readonly timed: boolean;
   private readonly chunks: Chunk[] = [];
   private bufferedBytes = 0;
@@ -67,10 +72,11 @@ export abstract class TaskInput implements WatermarkSource {
 
   /** Processes the next record. */
   abstract step(): void;
+  /** Updates what depends on the wall clock, such as idleness and periodic watermarks. */
   abstract tick(ends: ObservedEndOffsets | undefined): void;
   /** Whether nothing more can come, given that the run is ending. */
   abstract get exhausted(): boolean;
-  /** The source positions that its idleness rests on. */
+  /** The source positions that this input's idleness depends on. It is idle only while those partitions end there. */
   abstract sourceEnds(): readonly SourceEnd[];
 
   get hasBacklog(): boolean {
@@ -81,12 +87,18 @@ export abstract class TaskInput implements WatermarkSource {
     return this.chunks.length < 2 || this.bufferedBytes < PREFETCH_BYTES;
   }
 
-  /** When the latest fetch was asked for, if it found no more to read and no open transaction. */
+  /**
+   * When the latest fetch was sent, if it found nothing more to read and no open transaction, and all records have been
+   * processed. Otherwise it is `-Infinity`.
+   */
   get caughtUpAt(): number {
     return this.cursor === undefined && !this.expectsMore ? this.endSeenAt : -Infinity;
   }
 
-  /** Notes a fetch whose records cannot be accepted yet. They are a backlog meanwhile, which holds time back. */
+  /**
+   * Notes a fetch whose records cannot be accepted yet, as while their schemas are looked up. They count as a backlog
+   * meanwhile, so that event time does not move on without them.
+   */
   foresee({ batches, start, stable, end }: Fetched): void {
     if (batches.length === 0) return;
     this.bounds = { start, stable, end };
@@ -94,6 +106,7 @@ export abstract class TaskInput implements WatermarkSource {
     this.idle = false;
   }
 
+  /** Buffers the records of a fetch that was sent at `askedAt`. */
   accept(fetched: Fetched, askedAt: number): void {
     const { batches, nextOffset, start, stable, end } = fetched;
     this.bounds = { start, stable, end };

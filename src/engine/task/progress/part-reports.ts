@@ -39,9 +39,12 @@ export function inputProgress({ spec, position, bounds, outputWatermark: waterma
   return { topic, partition, source: source?.name, broadcast: broadcast !== undefined, position, lag, watermark, idle };
 }
 
-/** Leaves out a source whose watermarks an assigner replaces. */
-export function clockReports({ origins, operators }: OperatorChain): ClockReport[] {
-  return origins.flatMap((origin): ClockReport[] => {
+/**
+ * A report on each source partition and assigner that makes the task's watermarks. A source whose watermarks an
+ * assigner replaces is left out.
+ */
+export function clockReports({ watermarkSources, operators }: OperatorChain): ClockReport[] {
+  return watermarkSources.flatMap((origin): ClockReport[] => {
     const state = { watermark: origin.outputWatermark, idle: origin.idle };
     if (origin instanceof SourceInput) {
       const { name, watermarks } = origin.source;

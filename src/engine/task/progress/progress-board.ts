@@ -4,17 +4,22 @@ import type { Stage } from '../../plan/plan';
 import { type ClockAnchor, type TaskProgress, progressKey } from './progress';
 import { ProgressRecords } from './progress-format';
 
-/** A stage's tasks, taken together. A task that has said nothing yet is active at −∞, with a backlog. */
+/**
+ * The progress of a stage's tasks together. A task that has not yet reported counts as active at −∞, with a backlog.
+ */
 export interface StageProgress {
   /** The lowest watermark of the active tasks, if there are any. */
   readonly activeAt: number | undefined;
+  /** The highest finite watermark in any of the tasks. */
   readonly highest: number;
-  /** The offsets that its tasks have yet to read. */
+  /** How many offsets the tasks have yet to read. */
   readonly lag: number;
   readonly anchor: ClockAnchor;
+  /** Whether the stage's event time advances with the wall clock when all its tasks are idle. */
   readonly runsOn: boolean;
-  /** The tasks with aligned inputs, and those with a backlog: each furthest behind first. */
+  /** Each task's lowest aligned watermark, or `Infinity` if it has none, lowest first. */
   readonly aligned: readonly TaskTime[];
+  /** The tasks that have a backlog, lowest watermark first. */
   readonly backlogs: readonly TaskTime[];
 }
 
@@ -36,6 +41,7 @@ export class ProgressBoard {
     this.records = new ProgressRecords(job.progressTopic);
   }
 
+  /** Takes in a record of the progress topic. */
   add(cursor: RecordCursor): void {
     this.summaries.delete(Number.parseInt(this.records.add(cursor)));
   }
@@ -51,16 +57,15 @@ export class ProgressBoard {
     return summary;
   }
 
-  /** The lowest watermark in a list of each of `stages`, leaving out the task that asks, which knows itself better. */
-  slowest(
-    list: 'aligned' | 'backlogs',
-    stages: readonly Stage[],
-    asyncOperator: { stage: Stage; partition: number },
-  ): number {
+  /**
+   * The lowest watermark in the given list of any of `stages`. It leaves out the calling task, `except`, whose
+   * committed progress is older than what that task knows.
+   */
+  slowest(list: 'aligned' | 'backlogs', stages: readonly Stage[], except: { stage: Stage; partition: number }): number {
     let slowest = Infinity;
     for (const stage of stages) {
       const first = this.stage(stage)[list].find(
-        ({ partition }) => stage !== asyncOperator.stage || partition !== asyncOperator.partition,
+        ({ partition }) => stage !== except.stage || partition !== except.partition,
       );
       slowest = Math.min(slowest, first?.watermark ?? Infinity);
     }
@@ -71,10 +76,17 @@ export class ProgressBoard {
     const isAligned = stage.sources.some(({ watermarks }) => watermarks.maxDrift !== undefined);
     const tasks = Array.from({ length: stage.tasks }, (_, partition) => {
       const anchor = { watermark: -Infinity, at: -Infinity };
-      const unheard = { watermark: -Infinity, highest: -Infinity, idle: false, backlog: true, runsOn: false, anchor };
+      const unreported = {
+        watermark: -Infinity,
+        highest: -Infinity,
+        idle: false,
+        backlog: true,
+        runsOn: false,
+        anchor,
+      };
       return {
         partition,
-        ...(this.task(stage, partition) ?? { ...unheard, alignedAt: isAligned ? -Infinity : Infinity }),
+        ...(this.task(stage, partition) ?? { ...unreported, alignedAt: isAligned ? -Infinity : Infinity }),
       };
     });
     const active = tasks.filter(({ idle, watermark }) => !idle && watermark < Infinity);

@@ -5,6 +5,7 @@ import type { RecordCursor } from '../../../base/log/record-cursor';
 import { decodeVersioned, encodeVersioned } from '../commits/checkpoint';
 import { PROGRESS_VERSION, type TaskProgress } from './progress';
 
+/** The value of a progress record. Its checksum also covers the record's key. */
 export function encodeProgress(key: Buffer, progress: TaskProgress): Buffer {
   const out = new ByteWriter(1024);
   out.bytes(encodeVersioned(PROGRESS_VERSION, progress));
@@ -23,7 +24,9 @@ function decodeProgress(key: string, bytes: Buffer, topic: string): TaskProgress
   return decodeVersioned(what, PROGRESS_VERSION, bytes.subarray(0, -CHECKSUM_BYTES)) as TaskProgress;
 }
 
-/** The latest record of each task, decoded on demand: most are replaced before anyone asks. */
+/**
+ * The latest progress record of each task. A record is decoded on demand, since most are replaced before they are read.
+ */
 export class ProgressRecords {
   private readonly latest = new Map<string, Buffer | TaskProgress>();
 
@@ -33,7 +36,7 @@ export class ProgressRecords {
     return [...this.latest.keys()];
   }
 
-  /** Returns the task's id. */
+  /** Stores the record under the cursor, and returns its key, which is the task's id. */
   add(cursor: RecordCursor): string {
     const task = cursor.key()?.toString() ?? '';
     const value = cursor.value();

@@ -4,7 +4,10 @@ import type { InputStatus, JobCounters, OperatorStatus } from './task-status';
 
 export const PROGRESS_VERSION = 1;
 
-/** How far event time had got when the wall clock last saw a record. */
+/**
+ * A watermark, and the wall-clock time `at` which the latest record was processed. Event time that advances while the
+ * stage is idle is counted from here.
+ */
 export interface ClockAnchor {
   readonly watermark: number;
   readonly at: number;
@@ -27,23 +30,25 @@ export interface TaskProgress {
   readonly watermark: number;
   readonly highest: number;
   readonly idle: boolean;
+  /** Whether the task has timers to fire, or records to read on an input that is not paused. */
   readonly backlog: boolean;
-  /** Whether its time runs on with the wall clock when its stage is idle. */
+  /** Whether the task's event time advances with the wall clock when its stage is idle. */
   readonly runsOn: boolean;
   /** The lowest watermark of its aligned inputs that are not idle. */
   readonly alignedAt: number;
   readonly anchor: ClockAnchor;
   readonly inputs: readonly InputStatus[];
   readonly counters: JobCounters;
-  /** The next three are for people alone, and let a job be looked into with nothing but Kafka. */
+  /** `clocks`, `operators` and `flow` do not affect processing. They let a job be inspected from Kafka alone. */
   readonly clocks: readonly ClockReport[];
   readonly operators: readonly OperatorStatus[];
-  /** Records since the task started, by `flowId`. */
+  /** How many records have passed each source, operator and sink since the task started, by `flowId`. */
   readonly flow: Readonly<Record<string, number>>;
   /** Where its worker answers queries, as `host:port`, if it does. */
   readonly address?: string;
 }
 
+/** A task's id, which is also the key of its records in the progress topic. */
 export function progressKey(stageId: number, partition: number): string {
   return `${stageId}/${partition}`;
 }

@@ -8,7 +8,10 @@ import type { FormatResolver, StoredValue } from '../../state/stored-value';
 // A frame is one Kafka record: version, the sender's stage id and partition, a sequence number, items, a checksum.
 export const SHUFFLE_VERSION = 1;
 
-/** Each item starts with its tag. A time is written whole, or as a signed step from the frame's previous one. */
+/**
+ * Each item starts with its tag. An entry is one row. A time is written in full or, under a `Step` tag, as a signed
+ * difference from the previous such time in the frame.
+ */
 enum Tag {
   watermark = 1,
   watermarkStep = 2,
@@ -21,9 +24,10 @@ enum Tag {
 
 const LONGEST_STEP = 2 ** 40;
 
-/** Where a source partition ended when the tasks behind a shuffle were idle. */
+/** How far a source partition had been read when the tasks upstream of a shuffle went idle. */
 export type SourceEnd = readonly [topic: string, partition: number, offset: number];
 
+/** Identifies a frame by the task that sent it and a sequence number. */
 export interface FrameHead {
   readonly stageId: number;
   readonly partition: number;
@@ -31,9 +35,10 @@ export interface FrameHead {
   readonly sequence: number;
 }
 
+/** Encodes the frames that one task sends to one shuffle partition, one frame at a time. */
 export class FrameWriter {
   readonly out = new ByteWriter(64);
-  /** The last one written, in this frame or an earlier one. */
+  /** The latest watermark written, in this frame or an earlier one. */
   watermark = -Infinity;
   private frameWatermark = NaN;
   private timestamp = NaN;
@@ -68,7 +73,9 @@ export class FrameWriter {
     value.writeSized(this.out);
   }
 
-  /** The last item of a frame. One that lacks it says that its sender is active. */
+  /**
+   * Says that the sender is idle, and must be the frame's last item. A frame without it says that the sender is active.
+   */
   addIdle(ends: readonly SourceEnd[]): void {
     this.out.byte(Tag.idle);
     this.out.sizedBytes(Buffer.from(JSON.stringify(ends)));
@@ -102,6 +109,7 @@ export class FrameReader {
   readonly head: FrameHead;
   watermark = -Infinity;
   timestamp = NaN;
+  /** The sender's source positions, if the frame says that the sender is idle. */
   idleAt: readonly SourceEnd[] | undefined = undefined;
   private readonly bytes: ByteReader;
   private readonly formats: ByteFormat[] = [];
@@ -147,7 +155,7 @@ export class FrameReader {
     return false;
   }
 
-  /** Makes `next` give the last entry again. */
+  /** Makes `next` return the latest entry again. */
   putBack(): void {
     this.bytes.position = this.entryStart;
     this.timestamp = this.timestampBefore;

@@ -13,22 +13,29 @@ import type { TaskScope } from '../task-scope';
 class Sender {
   watermark = -Infinity;
   nextSequence: number | undefined = undefined;
+  /** The source positions at which the task went idle. It is undefined while the task is active. */
   idleAt: readonly SourceEnd[] | undefined = undefined;
-  /** It has sent the end of input, which is being held. */
+  /** Whether the task has sent the end of input as a run ends. That watermark is held back until all inputs can end. */
   ended = false;
 }
 
-/** A partition of a shuffle topic. Its watermark is the lowest of all upstream tasks', idle or dead ones included. */
+/**
+ * A partition of a shuffle topic. Its watermark is the lowest of all upstream tasks', idle or dead ones included. It is
+ * idle when they all say that they are, and their source partitions still end where they stopped reading.
+ */
 export class ShuffleInput extends TaskInput {
   readonly timed: boolean;
   readonly advancesWhenIdle = false;
   private readonly senderStageId: number;
   private readonly senders: Sender[];
   private frame: FrameReader | undefined;
+  /** The sender of the frame being read. */
   private sender = new Sender();
-  /** How many entries of the record at `position` have been processed. */
+  /** How many entries (rows) of the frame at `position` have been processed. */
   private entriesDone: number;
+  /** The senders' source positions, if all the senders that have not ended say that they are idle. */
   private claimedEnds: readonly SourceEnd[] | undefined;
+  /** The end offsets that `claimedEnds` was last compared with. */
   private verifiedAgainst: ObservedEndOffsets | undefined;
 
   constructor(scope: TaskScope, spec: InputSpec, shuffle: Shuffle, restored: InputCheckpoint) {
@@ -49,7 +56,7 @@ export class ShuffleInput extends TaskInput {
     return !this.hasBacklog && this.senders.every(({ ended, watermark }) => ended || watermark === Infinity);
   }
 
-  /** Empty unless the whole upstream stage says that it is idle. */
+  /** The upstream tasks' source positions. The list is empty unless the whole upstream stage says that it is idle. */
   sourceEnds(): readonly SourceEnd[] {
     return this.claimedEnds ?? [];
   }
@@ -62,9 +69,9 @@ export class ShuffleInput extends TaskInput {
       const frame = this.frame ?? this.openFrame(cursor);
       const hasEntry = frame.next(arrived);
       const before = this.outputWatermark;
-      if (frame.watermark > this.sender.watermark) this.hear(frame.watermark);
+      if (frame.watermark > this.sender.watermark) this.advanceSender(frame.watermark);
       if (!hasEntry) return this.closeFrame(frame);
-      if (this.outputWatermark > before && this.mustGiveWay()) return frame.putBack();
+      if (this.outputWatermark > before && this.mustYield()) return frame.putBack();
       scope.consumedBytes += arrived.end - arrived.start;
       this.entriesDone++;
       this.receiver.push(arrived.format!.decode(arrived.buffer, arrived.start, arrived.end), frame.timestamp);
@@ -76,7 +83,7 @@ export class ShuffleInput extends TaskInput {
   tick(ends: ObservedEndOffsets | undefined): void {
     const { claimedEnds } = this;
     const freshSince = this.scope.now - FRESH_FOR;
-    const isQuiet = !this.fedFromBacklog && Math.min(ends?.askedAt ?? -Infinity, this.caughtUpAt) >= freshSince;
+    const isQuiet = !this.upstreamHasBacklog && Math.min(ends?.askedAt ?? -Infinity, this.caughtUpAt) >= freshSince;
     if (claimedEnds === undefined || ends === undefined || !isQuiet) this.idle = false;
     else if (!this.idle || ends !== this.verifiedAgainst) {
       this.verifiedAgainst = ends;
@@ -93,8 +100,11 @@ export class ShuffleInput extends TaskInput {
     return { ...super.checkpoint(), entriesDone: this.entriesDone, senderStageId: this.senderStageId, senders };
   }
 
-  /** An entry comes after the timers that its watermark has made due, and after other inputs' earlier records. */
-  private mustGiveWay(): boolean {
+  /**
+   * Whether the next entry must wait, now that the watermark before it has risen. The timers that are now due go first,
+   * and so do other inputs that have a lower watermark and a backlog.
+   */
+  private mustYield(): boolean {
     if (this.listener.isBehind) return true;
     for (const other of this.otherTimedInputs)
       if (other.outputWatermark < this.outputWatermark && other.hasBacklog) return true;
@@ -128,7 +138,8 @@ export class ShuffleInput extends TaskInput {
     this.nextRecord();
   }
 
-  private hear(watermark: number): void {
+  /** Records a higher watermark from the current sender, and raises the input's own if that sender was the lowest. */
+  private advanceSender(watermark: number): void {
     const { sender, senders } = this;
     if (watermark === Infinity && this.scope.ending) {
       sender.ended = true;
@@ -153,12 +164,13 @@ export class ShuffleInput extends TaskInput {
   private stop(error: unknown, { offset }: RecordCursor): RecordError {
     const failure = error instanceof StepFailure ? error : new StepFailure('Reading the shuffle', error, false);
     const { topic, partition } = this.spec;
-    failure.harmless = false;
+    failure.skippable = false;
     const where = `shuffle topic '${topic}' partition ${partition} offset ${offset}`;
     return new RecordError(failure, { topic, partition, offset }, where, 'Nothing from that record on was committed.');
   }
 }
 
+/** `ends` without duplicates. */
 export function distinctEnds(ends: readonly SourceEnd[]): SourceEnd[] {
   return [...new Map(ends.map((end) => [end.join(' '), end])).values()];
 }

@@ -8,21 +8,27 @@ import { FrameWriter, type SourceEnd } from './shuffle-format';
 import type { TaskScope } from '../task-scope';
 
 const FRAME_BYTES = 64 * 1024;
-/** A shuffle's markers without data number senders × partitions, so the wider it is, the less often they go. */
+/**
+ * The rate of markers that a whole shuffle aims to stay under. A marker is a frame with no rows, which only carries a
+ * watermark or a change of idleness. Every sender writes them to every partition, so a wider shuffle sends less often.
+ */
 const MARKERS_PER_SECOND = 2000;
 const LONGEST_MARKER_INTERVAL = 5000;
 
-/** Sends rows to a shuffle topic, each after the watermark that it saw, and that watermark to every partition. */
+/**
+ * Writes rows to a shuffle topic. Each row follows the watermark that was current when it was emitted, and every
+ * partition gets the watermark, whether or not it gets rows.
+ */
 export class ShuffleWriter extends TwoPhaseReceiver<number> {
-  /** The task raises it. */
+  /** The watermark to send. The task's watermark valve raises it. */
   watermark = -Infinity;
   /** The next sequence number for each partition. */
   readonly sequences: number[];
-  /** Whether the last `flush` held a marker back for its turn. */
-  owesMarkers = false;
+  /** Whether the latest `flush` held a marker back because of the rate limit. */
+  hasPendingMarkers = false;
   private readonly frames: FrameWriter[];
-  /** What each partition was last told about idleness: the source ends as text, or nothing for "active". */
-  private readonly toldIdle: (string | undefined)[];
+  /** What each partition was last told about idleness: the source positions as JSON, or undefined for "active". */
+  private readonly sentIdleStatus: (string | undefined)[];
   private readonly partitionOf: Partitioner;
   private readonly markerInterval: number;
   private nextMarkersAt = -Infinity;
@@ -43,7 +49,7 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
     this.sequences = Array.from({ length: partitions }, (_, partition) => sequences?.[partition] ?? 0);
     this.frames = this.sequences.map(() => new FrameWriter());
     // What an earlier owner of the task said is unknown, so each partition is told anew.
-    this.toldIdle = this.sequences.map(() => (sequences === undefined ? undefined : 'unknown'));
+    this.sentIdleStatus = this.sequences.map(() => (sequences === undefined ? undefined : 'unknown'));
     this.partitionOf = partitionerFor(shuffle, scope.partition);
     this.markerInterval = Math.min(
       (1000 * shuffle.from.tasks * partitions) / MARKERS_PER_SECOND,
@@ -51,6 +57,7 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
     );
   }
 
+  /** A writer has no timers, so it has always caught up with its watermark. */
   get firedUpTo(): number {
     return this.watermark;
   }
@@ -59,17 +66,20 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
     return true;
   }
 
-  /** Ends the open frames before a commit. With `promptly`, markers do not wait for their turn. */
+  /**
+   * Ends the open frames before a commit, and writes the markers that are due. `idleAt` holds the task's source
+   * positions if it is idle. With `promptly`, markers ignore the rate limit.
+   */
   flush(idleAt: readonly SourceEnd[] | undefined, promptly: boolean): void {
     const { scope, watermark } = this;
     const idleText = idleAt && JSON.stringify(idleAt);
     const markersDue = promptly || scope.now >= this.nextMarkersAt || watermark === Infinity;
-    this.owesMarkers = false;
+    this.hasPendingMarkers = false;
     for (const [partition, frame] of this.frames.entries()) {
-      const woke = idleText === undefined && this.toldIdle[partition] !== undefined;
-      const changed = frame.watermark !== watermark || this.toldIdle[partition] !== idleText;
+      const woke = idleText === undefined && this.sentIdleStatus[partition] !== undefined;
+      const changed = frame.watermark !== watermark || this.sentIdleStatus[partition] !== idleText;
       if (!frame.isOpen) {
-        this.owesMarkers ||= changed && !woke && !markersDue;
+        this.hasPendingMarkers ||= changed && !woke && !markersDue;
         if (!woke && !(changed && markersDue)) continue;
         this.open(partition);
         if (markersDue) this.nextMarkersAt = scope.now + this.markerInterval;
@@ -77,7 +87,7 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
       frame.addWatermark(watermark);
       if (idleAt !== undefined) frame.addIdle(idleAt);
       this.close(partition);
-      this.toldIdle[partition] = idleText;
+      this.sentIdleStatus[partition] = idleText;
     }
   }
 
@@ -94,7 +104,7 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
     frame.addEntry(timestamp, encoded);
     if (frame.out.length < FRAME_BYTES) return;
     this.close(partition);
-    this.toldIdle[partition] = undefined;
+    this.sentIdleStatus[partition] = undefined;
   }
 
   private open(partition: number): void {

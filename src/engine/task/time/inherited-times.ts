@@ -7,15 +7,18 @@ import { OperatorPort } from '../chain/operator-port';
 import type { PlacementCheck } from '../chain/placement-check';
 import type { RecordCounter } from '../task-scope';
 
-/** Those that the operator's own watermark has yet to pass. */
+/**
+ * The watermarks that the operator inherited from the old tasks of a rescaled savepoint. It returns only those that the
+ * operator's own watermark has yet to reach, or undefined if there are none.
+ */
 export function inheritedTimes({ context, watermark }: Operator): readonly InheritedTime[] | undefined {
   const ahead = context.restored.inherited?.filter(({ watermarks }) => Math.max(...watermarks) > watermark);
   return ahead?.length ? ahead : undefined;
 }
 
 /**
- * A keyed input after a restore has mixed the keys of tasks that stood at different times. Each record meets the time
- * that its key's old task had reached, so that it cannot reopen a window which was closed there.
+ * A keyed input of an operator whose keys a savepoint restore has gathered from tasks with different watermarks. Each
+ * record is processed at no less than the watermark of its key's old task, so it cannot reopen a window closed there.
  */
 export class RescaledInputPort extends OperatorPort {
   private readonly times: readonly { readonly placement: KeyPlacement; readonly watermarks: readonly number[] }[];

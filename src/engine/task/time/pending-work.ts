@@ -1,11 +1,14 @@
 import { AsyncOperator } from '../../operators/async-operator';
 import type { Operator } from '../../operators/operator';
-import { harmful } from '../chain/step-failure';
+import { unskippable } from '../chain/step-failure';
 import type { WatermarkValve } from './watermark-valve';
 
-/** What a task must do before its next record: resume what a turn cut short, fire the timers that are due, and emit what `mapAsync` has answered. */
+/**
+ * What a task must do before its next record: resume work that the end of a turn interrupted, fire the timers that are
+ * due, and emit the results of `mapAsync` calls.
+ */
 export class PendingWork {
-  /** Last first, so that what one emits does not pile up in a later one. */
+  /** The `mapAsync` operators, furthest downstream first, so that what one emits does not pile up in a later one. */
   private readonly asyncOperators: readonly AsyncOperator[];
 
   constructor(
@@ -15,12 +18,12 @@ export class PendingWork {
     this.asyncOperators = operators.filter((operator) => operator instanceof AsyncOperator).reverse();
   }
 
-  /** Whether no record may be taken. */
-  get comesFirst(): boolean {
+  /** Whether there is pending work, during which the task may take no record. */
+  get blocksInput(): boolean {
     return this.valve.isBehind || (this.asyncOperators.length > 0 && this.firstAsyncOperator() !== undefined);
   }
 
-  /** Given that it comes first: false while a `mapAsync` is full and has no answer. */
+  /** Whether the pending work can go on now. It cannot while it waits for a full `mapAsync` that has no result yet. */
   get canStep(): boolean {
     return this.lastInterrupted() !== undefined || (this.firstAsyncOperator()?.hasAnswer ?? true);
   }
@@ -35,6 +38,7 @@ export class PendingWork {
     return Math.min(...this.operators.map(({ nextProcessingTimer }) => nextProcessingTimer ?? Infinity));
   }
 
+  /** Does the next piece of pending work. */
   readonly step = (): void => {
     const interrupted = this.lastInterrupted();
     const asyncOperator = interrupted === undefined ? this.firstAsyncOperator() : undefined;
@@ -42,7 +46,7 @@ export class PendingWork {
       interrupted?.resume();
       asyncOperator?.emitAnswer();
     } catch (error) {
-      throw harmful(`Operator '${(interrupted ?? asyncOperator)!.context.name}'`, error);
+      throw unskippable(`Operator '${(interrupted ?? asyncOperator)!.context.name}'`, error);
     }
     if (interrupted === undefined && asyncOperator === undefined) this.valve.resume();
     else this.valve.watermarkRose();
@@ -55,7 +59,7 @@ export class PendingWork {
       try {
         operator.passTime(upTo);
       } catch (error) {
-        throw harmful(`Operator '${operator.context.name}'`, error);
+        throw unskippable(`Operator '${operator.context.name}'`, error);
       }
     }
   }
@@ -65,7 +69,10 @@ export class PendingWork {
     return this.valve.isBehind || this.asyncOperators.some(({ isFull }) => isFull);
   }
 
-  /** The one furthest downstream, so that it is free again when those before it go on. A full `mapAsync` holds it up. */
+  /**
+   * The interrupted operator that is furthest downstream. It resumes first, so that it is free when those before it
+   * emit again. Returns undefined if a full `mapAsync` comes after it.
+   */
   private lastInterrupted(): Operator | undefined {
     const { operators } = this;
     for (let index = operators.length - 1; index >= 0; index--) {
@@ -76,7 +83,9 @@ export class PendingWork {
     return undefined;
   }
 
-  /** The `mapAsync` that has the next step, or that holds up all steps before it. */
+  /**
+   * The `mapAsync` that goes next: one that has a result to emit, or that is full and so blocks the steps before it.
+   */
   private firstAsyncOperator(): AsyncOperator | undefined {
     return this.asyncOperators.find(
       (asyncOperator) => (asyncOperator.isFull || asyncOperator.hasAnswer) && !this.valve.isBehindAfter(asyncOperator),

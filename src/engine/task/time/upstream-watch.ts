@@ -6,16 +6,18 @@ import type { SourceEnd } from '../shuffles/shuffle-format';
 import type { ObservedEndOffsets } from '../inputs/task-input';
 
 /**
- * Tells an assigner behind a shuffle when it was last caught up with the sources. An empty shuffle partition cannot
- * say so by itself: the tasks that write it may be dead, or not yet started.
+ * Works out when a timestamp assigner downstream of a shuffle was last caught up with the sources. An empty shuffle
+ * partition does not prove that, since the tasks that write it may be dead, or not yet started.
  */
 export class UpstreamWatch {
-  /** The partitions whose ends it needs to see. */
+  /** The partitions that the upstream tasks read, whose end offsets must be looked up. The offsets here are unused. */
   readonly watched: readonly SourceEnd[];
   private readonly places: { readonly stage: Stage; readonly spec: InputSpec }[];
-  /** Ends pass through three steps: the tasks upstream read past them, this task fetches the result, and they count. */
+  /** End offsets that the upstream tasks have yet to read up to. */
   private awaited: ObservedEndOffsets | undefined;
+  /** End offsets that the upstream tasks had reached by `seenAt`. This task has yet to fetch what they wrote. */
   private passed: { readonly ends: ObservedEndOffsets; readonly seenAt: number } | undefined;
+  /** The latest end offsets up to which this task has received all the results. */
   private reached: ObservedEndOffsets | undefined;
 
   constructor(job: Job, own: Stage) {
@@ -32,7 +34,7 @@ export class UpstreamWatch {
     return this.reached?.askedAt ?? -Infinity;
   }
 
-  /** Where the source partitions ended then. */
+  /** Where the source partitions ended at `caughtUpAt`. */
   sourceEnds(): SourceEnd[] {
     return this.places
       .filter(({ spec }) => spec.source !== undefined)
@@ -53,6 +55,7 @@ export class UpstreamWatch {
     this.passed = undefined;
   }
 
+  /** Whether every upstream task has committed a position at or past its partitions' `ends`. */
   private isRead(board: ProgressBoard, ends: ObservedEndOffsets): boolean {
     return this.places.every(({ stage, spec: { topic, partition, source } }) => {
       const input = board
