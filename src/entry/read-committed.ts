@@ -43,7 +43,7 @@ export function readCommitted<K, V>(
   const settings = { startFrom: parseStartFrom(options.startFrom), untilEnd, logger, clock: systemClock };
   const ended = new AbortController();
   const signal = options.signal ? AbortSignal.any([options.signal, ended.signal]) : ended.signal;
-  // In an outage every partition waits on it.
+  // In an outage every partition's fetch listens to the signal.
   setMaxListeners(0, signal);
 
   async function* read(): AsyncGenerator<TopicRecord<K, V>> {

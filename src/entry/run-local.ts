@@ -30,7 +30,7 @@ import { printLine } from './print';
 
 /** The options of `runLocal`. */
 export interface RunLocalOptions {
-  /** Stops the run. That is no end of input: open windows stay unfired. */
+  /** Stops the run. A stop is not the end of input, so open windows do not fire. */
   readonly signal?: AbortSignal;
   /** The records of each topic that the job reads, by the topic's name. */
   readonly inputs?: LocalInputs;
@@ -55,7 +55,7 @@ export async function runLocal(app: Topology, options: RunLocalOptions = {}): Pr
   return runHosted(graphOf(app, 'runLocal'), options);
 }
 
-/** `runLocal`, for a command that brings its own ways in and out. */
+/** Does the work of `runLocal`. A command may pass a `host` that supplies the input and takes the output. */
 export async function runHosted(graph: Graph, options: RunLocalOptions, host?: LocalHost): Promise<WorkerStatus> {
   const http = checkHttp(options.http);
   if (http === undefined) return runGraph(graph, options, () => {}, host);
@@ -98,7 +98,7 @@ async function runGraph(
     const settings = { clock, logger, print: host?.print ?? printLine, timerDelay: TIMER_DELAY, wakeup };
     return LockstepRun.start(local.cluster.connect(), graph, settings);
   };
-  const run = await outages.rideOutUnlessStopped(start, signal ?? new AbortController().signal);
+  const run = await outages.retryUnlessStopped(start, signal ?? new AbortController().signal);
   if (run === undefined) return workerStatus(graph.name, 'stopped');
   if (signal?.aborted) return (await run.close(), run.status('stopped'));
   const stopped = new AbortController();

@@ -35,13 +35,13 @@ export interface WorkerOptions {
   readonly commitInterval?: Duration;
   /** How long a silent worker keeps its tasks. `'10s'` by default. */
   readonly sessionTimeout?: Duration;
-  /** `memoryState()` by default. It may differ between workers, and change between runs. */
+  /** Where state is kept: `memoryState()` by default. It may differ between workers, and change between runs. */
   readonly state?: StateBackend;
   /** A server for probes, Prometheus metrics, the dashboard and other workers' queries. None by default. */
   readonly http?: HttpOptions;
-  /** For the topics that the job creates. By default, the broker's. */
+  /** The replication factor of the topics that the job creates. By default, the broker's. */
   readonly replicationFactor?: number;
-  /** For all that the job writes. `'none'` by default. */
+  /** The compression of all that the job writes. `'none'` by default. */
   readonly compression?: Compression;
   /** By default, lines on standard error: text on a terminal, and JSON elsewhere. */
   readonly logger?: Logger;
@@ -80,7 +80,7 @@ const OPTIONS = [
  * await worker.done;
  */
 export class Worker {
-  private readonly life: WorkerLifecycle;
+  private readonly lifecycle: WorkerLifecycle;
   private readonly server: HttpServer | undefined;
   private readonly queries: Queries;
 
@@ -97,8 +97,8 @@ export class Worker {
     if (!Array.isArray(options.dropState ?? []))
       throw new TidemarkError(`dropState must be an array of names, but it is ${show(dropState)}.`);
     const http = checkHttp(options.http);
-    const routes = http ? [...monitorRoutes(() => this.life), ...dashboardRoutes()] : [];
-    if (http?.queries) routes.push(queryRoute(graph.name, () => this.life.queryService));
+    const routes = http ? [...monitorRoutes(() => this.lifecycle), ...dashboardRoutes()] : [];
+    if (http?.queries) routes.push(queryRoute(graph.name, () => this.lifecycle.queryService));
     const server = (this.server = http && new HttpServer(http, routes, logger));
     const client = new QueryClient(graph.name, http?.token);
     const services: WorkerService[] = server ? [server, client] : [client];
@@ -116,34 +116,34 @@ export class Worker {
       skipDeleted: checkSkipDeleted(options.skipDeleted ?? [], graph),
       queryAddress: () => (http?.queries ? server?.advertised : undefined),
     };
-    this.life = new WorkerLifecycle(
+    this.lifecycle = new WorkerLifecycle(
       graph,
       (signal) => openKafkaLog(kafka, { logger, compression, signal }),
       settings,
       services,
     );
-    this.queries = new Queries(graph, this.life, systemClock, client.ask);
+    this.queries = new Queries(graph, this.lifecycle, systemClock, client.ask);
   }
 
   /** Resolves once the worker has stopped. Rejects with the cause if it failed. A failure that nobody awaits is logged. */
   get done(): Promise<void> {
-    return this.life.done;
+    return this.lifecycle.done;
   }
 
   /** Checks the job, creates its internal topics and joins the group. Its tasks then restore and run. */
   start(): Promise<void> {
-    return this.life.start();
+    return this.lifecycle.start();
   }
 
-  /** Commits, and then leaves the group. It also resolves if the worker has failed: `done` tells. */
+  /** Commits, and then leaves the group. It resolves even if the worker has failed: only `done` rejects. */
   stop(): Promise<void> {
-    return this.life.stop();
+    return this.lifecycle.stop();
   }
 
   /** This worker's tasks, with their positions, lag, watermarks and counters. */
   status(): WorkerStatus {
     const http = this.server?.bound;
-    return { ...this.life.status(), ...(http && { http }) };
+    return { ...this.lifecycle.status(), ...(http && { http }) };
   }
 
   /**

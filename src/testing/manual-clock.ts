@@ -1,6 +1,6 @@
 import type { Clock } from '../base/basics/clock';
 
-/** Stands still until it is set. A lockstep run waits for nothing, so it needs no timers. */
+/** A clock that stands still until `time` is set. Its timers never fire, since the test driver never waits on one. */
 export class ManualClock implements Clock {
   constructor(public time: number) {}
 

@@ -22,11 +22,11 @@ import { ManualClock } from './manual-clock';
 
 /** The options of `new TestDriver`. */
 export interface TestDriverOptions {
-  /** For topics that do not say. 3 by default, so that faults of partitioning show. */
+  /** The partitions of each topic that declares none. 3 by default, so that faults of partitioning show. */
   readonly partitions?: number;
   /** Where the wall clock starts: 0 by default. It moves only by `advanceClock`. */
   readonly startTime?: Timestamp;
-  /** `memoryState()` by default. With another, end the test with `finish` or `close`. */
+  /** Where state is kept: `memoryState()` by default. With another backend, end the test with `finish` or `close`. */
   readonly state?: StateBackend;
   /** By default, warnings go to standard error. */
   readonly logger?: Logger;
@@ -72,14 +72,17 @@ export class TestDriver {
     this.logger = options.logger ?? stderrLogger('warn', 'text');
     this.state = checkBackend(options.state) ?? memoryState();
     this.embeddedWakeup = new Wakeup(this.clock);
-    // A clock that starts at 0 tells no date, and must not make today's timestamps too far ahead for a sink.
+    // A clock that starts at 0 is no real date, so a sink must not refuse today's timestamps as too far ahead of it.
     const maxAhead = HOUR + (this.clock.time === 0 ? Date.now() : 0);
     this.local = new LocalCluster(this.graph, this.clock, checkCount(options.partitions ?? 3, 'partitions'), {
       'message.timestamp.after.max.ms': String(maxAhead),
     });
   }
 
-  /** Writes a record, and runs the job until it is quiet. The topic is found by name, so its serdes may be others. */
+  /**
+   * Writes a record, and runs the job until it is quiet. The topic is matched by name, so it may have other serdes than
+   * the job's.
+   */
   send<K, V>(topic: Topic<K, V>, value: NoInfer<V> | null, options: SendOptions<NoInfer<K>> = {}): Promise<void> {
     return this.step(async (run) => {
       checkTopic(topic, 'send');
@@ -103,7 +106,9 @@ export class TestDriver {
     });
   }
 
-  /** Drops all memory, compacts the changelogs as a broker may, and restores from them. It also follows a failure. */
+  /**
+   * Drops all memory, compacts the changelogs as a broker may, and restores from them. It also works after a failure.
+   */
   restart(): Promise<void> {
     return this.enqueue(async () => {
       const { run } = this;
@@ -201,6 +206,7 @@ export class TestDriver {
     return run;
   }
 
+  /** Waits for the run to close, and then closes the state backend. */
   private async release(closing: Promise<void> | undefined): Promise<void> {
     const { backend } = this;
     this.backend = undefined;
@@ -216,7 +222,7 @@ export class TestDriver {
       this.embedded!.pump();
       await run.settle();
     } catch (error) {
-      // Only a fetch was put off, so the tasks are whole.
+      // Only a fetch has failed, so the tasks are intact and can go on.
       if (error instanceof UnavailableError) {
         const advice = "The job is paused with its input unread, and goes on at the driver's next step.";
         throw new UnavailableError(`${error.message} ${advice}`, { cause: error });

@@ -24,7 +24,7 @@ const POLICY = [
 ];
 const HEADERS = { 'content-security-policy': POLICY.join('; '), 'referrer-policy': 'no-referrer' };
 
-/** The page's files. They say nothing of the job, so anyone may have them: the page asks for the token itself. */
+/** The routes for the page's static files. They say nothing of the job, so they need no token: the page asks for it. */
 export function dashboardRoutes(folder = join(__dirname, 'page')): Route[] {
   if (!existsSync(join(folder, 'index.html'))) {
     const error = "The dashboard's files are missing. If the worker is bundled, keep tidemark out of the bundle.";

@@ -1,9 +1,10 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { type HttpSettings, isLoopback, parseAuthority } from './http-options';
 
+/** What an HTTP request shows of who sent it. */
 export interface Caller {
   readonly address: string | undefined;
-  /** Its Host header. */
+  /** The request's Host header. */
   readonly host: string | undefined;
   readonly authorization: string | undefined;
 }
@@ -16,7 +17,7 @@ export interface Caller {
  */
 export type Standing = 'foreign' | 'lacks-token' | 'anonymous' | 'trusted';
 
-/** `bound` is the address that the server listens on. */
+/** Decides how far a caller is trusted. `bound` is the address that the server listens on. */
 export function standingOf(caller: Caller, settings: HttpSettings, bound = settings.host): Standing {
   const { token } = settings;
   const knowsName = isOwnName(caller.host, settings);
@@ -25,7 +26,10 @@ export function standingOf(caller: Caller, settings: HttpSettings, bound = setti
   return knowsName && isLoopback(caller.address?.replace(/^::ffff:/, '') ?? '') ? 'trusted' : 'anonymous';
 }
 
-/** A web page can point a name of its own at loopback, and would then be let in as a local caller. */
+/**
+ * Whether the Host header names this worker. Without this check, a web page could point a name of its own at loopback
+ * (DNS rebinding), and be let in as a local caller.
+ */
 function isOwnName(header: string | undefined, { host, advertise }: HttpSettings): boolean {
   const named = parseAuthority(header)?.host;
   return named !== undefined && (isLoopback(named) || named === host || named === advertise?.host);
@@ -35,7 +39,7 @@ function bearerOf({ authorization = '' }: Caller): string {
   return /^bearer +(\S+)$/i.exec(authorization)?.[1] ?? '';
 }
 
-/** Digests are of one length, so that the comparison's time says nothing of the token's. */
+/** Compares in constant time. It compares digests, which have one length, so that the token's length is hidden too. */
 function isSameSecret(a: string, b: string): boolean {
   return timingSafeEqual(createHash('sha256').update(a).digest(), createHash('sha256').update(b).digest());
 }

@@ -5,7 +5,7 @@ import { checkOptions } from '../../base/basics/user-function';
 
 /** Where a worker serves probes, metrics, the dashboard and queries, and to whom. */
 export interface HttpOptions {
-  /** 0 takes a free one, which `status().http` then shows. */
+  /** The port to listen on. 0 takes a free one, which `status().http` then shows. */
   readonly port: number;
   /** The address to bind. `'127.0.0.1'` by default. */
   readonly host?: string;
@@ -17,6 +17,7 @@ export interface HttpOptions {
   readonly queries?: boolean;
 }
 
+/** `HttpOptions` after checking, with the defaults filled in. */
 export interface HttpSettings {
   readonly port: number;
   readonly host: string;
@@ -49,7 +50,7 @@ export function showAuthority(host: string, port: number): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
-/** No message shows the token. */
+/** Checks the `http` option and fills in its defaults. No error message shows the token. */
 export function checkHttp(options: HttpOptions | undefined): HttpSettings | undefined {
   if (options === undefined) return undefined;
   checkOptions(options, 'http', ['port', 'host', 'advertise', 'token', 'queries']);
@@ -72,6 +73,6 @@ export function checkHttp(options: HttpOptions | undefined): HttpSettings | unde
         `worker the same http.token (TIDEMARK_HTTP_TOKEN for tidemark run), or bind to 127.0.0.1.`,
     );
   }
-  // A name could resolve to anything, and this one has just passed for loopback.
+  // `localhost` was trusted as loopback above, but a name could resolve to anything, so the address is bound instead.
   return { port, host: bound.host === 'localhost' ? '127.0.0.1' : bound.host, advertise, token, queries };
 }

@@ -22,7 +22,10 @@ export interface Route {
   readonly path: string;
   /** Whether the caller must give the token, if there is one. */
   readonly isPrivate: boolean;
-  /** `signal` aborts when the caller has gone. An `UnavailableError` becomes a 503, and another `TidemarkError` a 400. */
+  /**
+   * Answers a request. `signal` aborts when the caller has gone. An `UnavailableError` becomes a 503, and any other
+   * `TidemarkError` a 400.
+   */
   handle(body: Buffer, signal: AbortSignal, isTrusted: boolean): Reply | Promise<Reply>;
 }
 
@@ -54,13 +57,13 @@ export class HttpServer implements WorkerService {
     this.#settings = settings;
   }
 
-  /** While it listens. */
+  /** The address that the server is bound to, or undefined if it is not listening. */
   get bound(): { host: string; port: number } | undefined {
     const address = this.server.address() as AddressInfo | null;
     return address === null ? undefined : { host: address.address, port: address.port };
   }
 
-  /** Where other workers reach it, as `host:port`. */
+  /** Where other workers reach this server, as `host:port`. */
   get advertised(): string {
     const { host, port } = this.bound!;
     const { advertise } = this.#settings;
@@ -110,7 +113,7 @@ export class HttpServer implements WorkerService {
       'x-content-type-options': 'nosniff',
       ...headers,
       ...(status === 401 && { 'www-authenticate': 'Bearer' }),
-      // Or the rest of a refused body would still be read.
+      // The connection is closed, or the rest of a refused body would still be read.
       ...(!request.complete && { connection: 'close' }),
     });
     response.end(body);

@@ -5,7 +5,10 @@ import type { Snapshot } from './snapshot';
 type Labels = Record<string, string | number>;
 type Sample = readonly [labels: Labels, value: number];
 
-/** A counter if its name ends in `_total`, and otherwise a gauge. All its samples have the same label names. */
+/**
+ * One Prometheus metric: a counter if its name ends in `_total`, and otherwise a gauge. All its samples have the same
+ * label names.
+ */
 export interface MetricFamily {
   readonly name: string;
   readonly help: string;
@@ -15,11 +18,11 @@ export interface MetricFamily {
 const WORKER_STATES = ['starting', 'running', 'stopping'] as const;
 const TASK_STATES = ['restoring', 'running'] as const;
 
-/** Apart from the findings it has only this worker's tasks, so that sums over workers are right. */
+/** A worker's metrics. Apart from the findings they cover only its own tasks, so that sums over workers are right. */
 export function metricFamilies(snapshot: Snapshot): MetricFamily[] {
   const { tasks, job } = snapshot;
   const running = new Set(tasks.filter(({ state }) => state === 'running').map(({ id }) => id));
-  // A task's live counts go back a little when a commit fails, which Prometheus would take for a reset to zero.
+  // Committed counts are used. Live ones go back when a commit fails, which Prometheus would take for a reset to zero.
   const committed = job?.tasks.filter(({ id, starts }) => running.has(id) && starts > 0) ?? [];
   return [
     ...workerFamilies(snapshot),

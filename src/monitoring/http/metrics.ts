@@ -6,16 +6,16 @@ import type { Snapshot } from './snapshot';
 type Library = typeof import('prom-client');
 
 export const METRIC_PREFIX = 'tidemark_';
-/** Not `job`, which Prometheus sets itself. */
+/** The label that holds the job's name. It cannot be `job`, which Prometheus sets itself. */
 export const JOB_LABEL = 'topology';
 
 /** Gauges that are named like counters, which Prometheus's linter refuses. Each is the sum of another metric. */
 const MISNAMED = ['nodejs_active_handles_total', 'nodejs_active_requests_total', 'nodejs_active_resources_total'];
 
-/** One for all workers of the process, because its observers cannot be stopped. */
+/** The registry of Node's own metrics. All workers of the process share it, because its observers cannot be stopped. */
 let processRegistry: Registry | undefined;
 
-/** Loads prom-client, whose global registry stays the user's. Gives what answers a scrape. */
+/** Loads prom-client and returns the function that answers a scrape. The global registry is left to the user. */
 export function openMetrics(): (snapshot: Snapshot) => Promise<Reply> {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- synchronously, which also works under jest
   const library = require('prom-client') as Library;
@@ -33,7 +33,7 @@ function watchProcess(library: Library): Registry {
   return register;
 }
 
-/** A new one for each scrape, so that no series outlives its task. */
+/** Builds a registry of the job's metrics. Each scrape gets a new one, so that no series outlives its task. */
 function registryOf(snapshot: Snapshot, { Counter, Gauge, Registry }: Library): Registry {
   const registry = new Registry();
   registry.setDefaultLabels({ [JOB_LABEL]: snapshot.name });

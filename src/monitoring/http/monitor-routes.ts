@@ -17,11 +17,12 @@ export interface StatusReply extends Omit<Snapshot, 'http' | 'job'> {
 
 const SOME_OUTAGE = 'Something that the worker needs is unavailable. Its log says what.';
 
-/** Probes, metrics and the status. */
+/** The routes for the liveness and readiness probes, the metrics and the status. */
 export function monitorRoutes(monitored: () => Monitored): Route[] {
   const scrape = openMetrics();
   return [
-    // An answer shows that the event loop turns. A restart would cure no outage, and would begin a restore again.
+    // Liveness shows only that the event loop runs. It must not fail in an outage or a restore: a restart would not
+    // cure the one, and would begin the other again.
     probe('/livez', () => textReply(200, 'alive')),
     probe('/readyz', () => {
       const { ready, reason } = readinessOf(monitored().status());
@@ -38,7 +39,7 @@ function statusOf(monitored: Monitored, isTrusted: boolean): StatusReply {
   const snapshot = snapshotOf(monitored);
   const job = monitored.context?.job;
   const outline = job === undefined ? null : outlineOf(job.plan, job.manifest);
-  // An error's text names servers, and one from a user's function may have anything in it.
+  // Only a trusted caller sees an outage's message, which may name servers or come from a user's function.
   const outage = isTrusted || snapshot.outage === null ? snapshot.outage : SOME_OUTAGE;
   const shown = snapshot.job && shownOverview(snapshot.job);
   return { version: 1, now: systemClock.now(), ...snapshot, job: shown, outage, outline } satisfies StatusDocument;

@@ -8,7 +8,7 @@ import { readBody } from './read-body';
 
 const MAX_ANSWER_BYTES = 64 << 20;
 
-/** Puts queries to the job's other workers. */
+/** Sends state queries to the job's other workers over HTTP. */
 export class QueryClient implements WorkerService {
   readonly #headers: Record<string, string>;
   private readonly agent = new Agent({ keepAlive: true });
@@ -37,7 +37,7 @@ export class QueryClient implements WorkerService {
     if (status === 200) return decodeAnswer(fields, address);
     const why = typeof fields.error === 'string' ? fields.error : `It answered with status ${status}.`;
     if (status === 503) throw new UnavailableError(why);
-    // Whatever listens there now need not be the worker that once did.
+    // Another program may have taken the worker's address, so an answer that is not a worker's allows a retry.
     const Failure = status === 404 || typeof fields.error !== 'string' ? UnavailableError : TidemarkError;
     throw new Failure(`The worker at ${address} refused the query. ${why}`);
   };

@@ -19,7 +19,7 @@ function decodeId(text: string): KeyId {
   return readKeyId(new ByteReader(Buffer.from(text, 'base64')));
 }
 
-/** Empty unless it is a JSON object. */
+/** The fields of a JSON body, or none if it does not parse. */
 export function fieldsOf(body: Buffer): Record<string, unknown> {
   try {
     return { ...(JSON.parse(body.toString()) as object) };

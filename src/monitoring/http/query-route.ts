@@ -3,7 +3,7 @@ import type { QueryService } from '../../runtime/worker/queries/query-service';
 import { type Route, jsonReply } from './http-server';
 import { QUERY_PATH, decodeQuery, encodeAnswer } from './query-format';
 
-/** Answers from the worker's own tasks, and never passes a query on. */
+/** The route for other workers' queries. It answers from this worker's own tasks, and never forwards a query. */
 export function queryRoute(ownJob: string, queryService: () => QueryService | undefined): Route {
   return {
     method: 'POST',

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 
-/** Gives nothing, and keeps nothing more, as soon as the body has passed `limit` bytes. */
+/** Reads a message's body. As soon as it passes `limit` bytes, resolves with undefined and buffers nothing more. */
 export function readBody(message: IncomingMessage, limit: number): Promise<Buffer | undefined> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];

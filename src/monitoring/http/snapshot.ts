@@ -7,9 +7,9 @@ import type { RunContext } from '../../runtime/worker/tasks/task-runner';
 /** A worker or a local run, as its server sees it. */
 export interface Monitored {
   status(): WorkerStatus;
-  /** Once the job has been set up. */
+  /** The job and its progress. It is undefined until the job has been set up. */
   readonly context?: Pick<RunContext, 'job' | 'progress'>;
-  /** What is unavailable, while it waits for that. */
+  /** The error message of the outage that is being waited out, if there is one. */
   readonly outage?: string;
 }
 
@@ -28,7 +28,10 @@ export function snapshotOf(monitored: Monitored): Snapshot {
   return { ...status, ready: readinessOf(status).ready, outage: monitored.outage ?? null, findings, job };
 }
 
-/** The reason has no names, since anyone may ask. A worker with no tasks is a spare, and ready. */
+/**
+ * Whether the worker is ready, and why. The reason holds no names, since the probe needs no token. A worker with no
+ * tasks is a spare, and is ready.
+ */
 export function readinessOf({ state, tasks }: WorkerStatus): { ready: boolean; reason: string } {
   if (state === 'created' || state === 'starting') return { ready: false, reason: 'it has not joined its group yet' };
   if (state !== 'running') return { ready: false, reason: 'it is stopping' };

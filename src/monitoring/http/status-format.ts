@@ -10,9 +10,9 @@ export interface StatusDocument {
   readonly ready: boolean;
   readonly outage: string | null;
   readonly findings: readonly { readonly level: 'info' | 'warning'; readonly message: string }[];
-  /** This worker's. */
+  /** This worker's own tasks. */
   readonly tasks: readonly OwnTask[];
-  /** These two are null until the job has been set up. */
+  /** `outline` and `job` are null until the job has been set up. */
   readonly outline: OutlineView | null;
   readonly job: JobView | null;
 }
@@ -59,6 +59,7 @@ export interface TaskView {
   readonly flow: Readonly<Record<string, number>>;
 }
 
+/** A place where watermarks are generated: a source partition, or one task's watermark assigner. */
 export interface ClockView {
   readonly kind: 'source' | 'assigner';
   readonly name: string;

@@ -9,6 +9,7 @@ import type { InputStatus } from '../../engine/task/progress/task-status';
 import { refuseHalfRestored } from '../worker/setup/job-setup';
 import { readProgress, requireManifest } from './stored-job';
 
+/** One worker of a running job, and the ids of its tasks. */
 export interface WorkerReport {
   /** Its id in the consumer group. */
   readonly id: string;
@@ -30,7 +31,7 @@ export interface JobStatus extends ShownOverview {
 /** A lag this small may be nothing but transaction markers and aborted records. */
 const DOUBTFUL_LAG = 100;
 
-/** From Kafka alone: each task's last commit, and where its inputs end now. */
+/** Works out a job's status from Kafka alone: from each task's last commit, and from where its inputs end now. */
 export async function jobStatus(log: Log, name: string): Promise<JobStatus> {
   const manifest = await requireManifest(log, name);
   refuseHalfRestored(name, manifest);

@@ -11,16 +11,17 @@ import { findManifest, readProgress } from './stored-job';
 /** How many stage ids are tried when no manifest says which there are. */
 const LIKELY_IDS = 100;
 
+/** What `tidemark reset` would delete. */
 export interface ResetPlan {
   readonly job: string;
   readonly manifest: Manifest | undefined;
-  /** Those that exist. */
+  /** The job's internal topics that exist. */
   readonly topics: readonly string[];
 }
 
 /**
- * A topic is the job's if its manifest names it, and never for its prefix, which another job's may share.
- * `likelyTopics` are also looked into if the manifest is lost.
+ * Finds the topics that a reset deletes. A topic is the job's if the manifest names it. A prefix is not enough, since
+ * another job's topics may share it. If the manifest is lost, `likelyTopics` are also examined.
  */
 export async function planReset(log: Log, job: string, likelyTopics: readonly string[] = []): Promise<ResetPlan> {
   await refuseIfRunning(log, job);
@@ -39,7 +40,10 @@ export async function reset(log: Log, { job, manifest, topics }: ResetPlan): Pro
   await log.deleteTopics(topics.filter((topic) => topic === manifestTopic(job)));
 }
 
-/** With no manifest, a topic must be named by the job's progress, or have one of its names and a record that it sealed. */
+/**
+ * Finds the job's topics when there is no manifest. A topic counts if the job's progress names it, or if it has a name
+ * that the job would use and its first value ends in Tidemark's checksum.
+ */
 async function leftovers(log: Log, job: string, likelyTopics: readonly string[]): Promise<string[]> {
   const changelogs = Array.from({ length: LIKELY_IDS }, (_, index) => changelogTopic(job, index + 1));
   const own = new Set(await sealedAmong(log, [...new Set([progressTopic(job), ...changelogs, ...likelyTopics])]));
@@ -53,6 +57,7 @@ async function leftovers(log: Log, job: string, likelyTopics: readonly string[])
   return [...(await log.describeTopics([...own])).keys()].sort();
 }
 
+/** The topics among `names` whose first value is sealed, that is, ends in Tidemark's checksum. */
 async function sealedAmong(log: Log, names: readonly string[]): Promise<string[]> {
   const sealed = [];
   for (const { name, partitions } of (await log.describeTopics(names)).values()) {
@@ -64,7 +69,7 @@ async function sealedAmong(log: Log, names: readonly string[]): Promise<string[]
   return sealed;
 }
 
-/** Gives nothing for a partition with no value in it. */
+/** Whether the partition's first value is sealed, or undefined if it has no value. */
 async function beginsSealed(log: Log, topic: string, partition: number): Promise<boolean | undefined> {
   const [{ start, stable }] = await log.bounds([{ topic, partition }]);
   for await (const { cursor } of readRange(log, { topic, partition, offset: start }, stable)) {

@@ -6,7 +6,7 @@ import { manifestTopic, progressTopic } from '../../engine/plan/topic-names';
 import { ProgressRecords } from '../../engine/task/progress/progress-format';
 import { readManifest } from '../worker/setup/job-setup';
 
-// What a job has left in Kafka, read with no fence and no wait, so that a running job is not disturbed.
+// These functions read what a job has stored in Kafka. They neither fence nor wait, so a running job is undisturbed.
 
 export async function findManifest(log: Log, job: string): Promise<Manifest | undefined> {
   const topic = manifestTopic(job);

@@ -6,7 +6,7 @@ import { reconcile } from '../../engine/plan/reconcile';
 import { userTopics } from '../../engine/plan/user-topics';
 import { findManifest } from './stored-job';
 
-/** The job as a worker would run it on this log now. */
+/** The outline of the job as a worker would run it now, with the partition counts and stage ids found in Kafka. */
 export async function storedOutline(log: Log, graph: Graph): Promise<JobOutline> {
   const topics = userTopics(graph).sources.map(({ topic }) => topic);
   const found = await log.describeTopics(topics.map(({ name }) => name));

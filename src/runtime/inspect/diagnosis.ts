@@ -3,7 +3,7 @@ import type { JobOverview } from './overview';
 import { recordFindings } from './record-findings';
 import { timeFindings } from './time-findings';
 
-/** Answers "why has my window not fired?". It always says where event time stands. */
+/** Lists the findings that answer "why has my window not fired?". One of them always says where event time stands. */
 export function diagnose(job: JobOverview, isRunning = true): Finding[] {
   const waiting = job.lag > 0 ? ` Unread: ${counted(job.lag, 'offset')}.` : '';
   const message = `No worker is running, so nothing moves until one is started.${waiting}`;

@@ -1,4 +1,4 @@
-/** One thing that a diagnosis has to say, with the way out if there is one. */
+/** One statement of a diagnosis. Its message includes the fix, if there is one. */
 export interface Finding {
   readonly code:
     | 'not-running'
@@ -19,7 +19,7 @@ export interface Finding {
 
 const NAMED_AT_MOST = 8;
 
-/** "0", "0 and 2", or "0, 1, … 7 and 4 more". */
+/** Joins items for a sentence, as in "0", "0 and 2", or "0, 1, … 7 and 4 more". */
 export function listOf(items: readonly (string | number)[]): string {
   const named =
     items.length > NAMED_AT_MOST ? [...items.slice(0, NAMED_AT_MOST), `${items.length - NAMED_AT_MOST} more`] : items;

@@ -8,16 +8,19 @@ import { userTopics } from '../../engine/plan/user-topics';
 import type { WatermarkSettings } from '../../base/time/watermarks';
 import { showDuration } from '../../base/basics/duration';
 
+/** A source, an operator or an output in a job's outline. */
 export interface OutlineNode {
-  /** Also its key in a task's `flow`. */
+  /** The node's id, which is also its key in a task's `flow` counts. */
   readonly id: string;
   readonly kind: 'source' | 'operator' | 'sink' | 'print' | 'for-each';
   readonly name: string;
-  /** What it does, in a few words. */
+  /** What the node does, in a few words. */
   readonly summary: string;
-  /** What it keeps, if anything. */
+  /** The state that the node keeps, in words, or null if it keeps none. */
   readonly state: string | null;
-  /** Null for a source that is only broadcast, and for a topic that several stages write. */
+  /**
+   * The id of the node's stage. It is null for a source that is only broadcast, and a topic that several stages write.
+   */
   readonly stage: number | null;
 }
 
@@ -39,13 +42,13 @@ export interface InternalTopic {
 export interface JobOutline {
   readonly name: string;
   readonly stages: readonly { readonly id: number; readonly tasks: number | null }[];
-  /** Each after those that feed it. */
+  /** The nodes in topological order: each comes after those that feed it. */
   readonly nodes: readonly OutlineNode[];
   readonly edges: readonly OutlineEdge[];
   readonly internalTopics: readonly InternalTopic[];
 }
 
-/** As the job would be on its first run, with no word from Kafka. */
+/** The outline of a job as it would be on its first run, worked out without asking Kafka. */
 export function outlineOfGraph(graph: Graph): JobOutline {
   const declared = new Map(userTopics(graph).sources.map(({ topic }) => [topic.name, topic.partitions]));
   const isSized = ![...declared.values()].includes(undefined);
@@ -54,6 +57,9 @@ export function outlineOfGraph(graph: Graph): JobOutline {
   return outlineOf(plan, reconcile(plan, partitionsOf, undefined, [], []).manifest, isSized);
 }
 
+/**
+ * The outline of a planned job. With `isSized` false, the counts of tasks and partitions are unknown and become null.
+ */
 export function outlineOf(plan: Plan, manifest: Manifest, isSized = true): JobOutline {
   const { graph } = plan;
   const size = (count: number): number | null => (isSized ? count : null);
@@ -90,7 +96,10 @@ function isPassedThrough(node: GraphNode): boolean {
 
 type Way = Omit<OutlineEdge, 'to'>;
 
-/** One way from each node that feeds it, however many branches part and meet again in between. */
+/**
+ * The outline's edges into `node`, found by walking back through stateless steps. Branches that part and meet again
+ * among those steps give only one edge.
+ */
 function waysInto(plan: Plan, node: GraphNode, known = new Map<GraphNode, Way[]>()): Way[] {
   if (known.has(node)) return known.get(node)!;
   const ways = plan.edgesTo.get(node)!.flatMap((edge) => {

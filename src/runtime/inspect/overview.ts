@@ -3,31 +3,35 @@ import { type ClockReport, type TaskProgress, progressKey } from '../../engine/t
 import { NO_COUNTS } from '../../engine/task/task-scope';
 import type { InputStatus, JobCounters, OperatorStatus } from '../../engine/task/progress/task-status';
 
+/** One task as of its latest commit, on whichever worker it runs. */
 export interface TaskOverview {
   readonly id: string;
   readonly stage: number;
   readonly partition: number;
-  /** How often it has been started. At 0 it has said nothing yet, and the rest is empty. */
+  /** How often the task has been started. At 0 it has reported nothing yet, and the fields below are empty. */
   readonly starts: number;
   readonly watermark: number;
   readonly lag: number;
   readonly inputs: readonly InputStatus[];
   readonly operators: readonly OperatorStatus[];
   readonly counters: JobCounters;
-  /** Since its latest start: the records that each node of the outline has read, been given or written. */
+  /** By node of the outline, how many records it has read, been given or written since the task's latest start. */
   readonly flow: Readonly<Record<string, number>>;
 }
 
-/** A source partition or one task's assigner, whose watermark event time has to wait for. */
+/**
+ * A clock is a place where watermarks are generated: a source partition, or one task's watermark assigner. Event time
+ * waits for the slowest active clock.
+ */
 export interface ClockOverview extends ClockReport {
   readonly task: string;
   readonly partition: number;
-  /** A source's. */
+  /** The topic, if the clock is a source partition. */
   readonly topic?: string;
   readonly lag: number;
-  /** Whether it has never had a record. */
+  /** Whether the clock has never had a record. */
   readonly empty: boolean;
-  /** Whether it has the lowest watermark of the job's active clocks. */
+  /** Whether the clock has the lowest watermark of the job's active clocks, and so holds event time back. */
   readonly holdsTime: boolean;
 }
 
@@ -35,7 +39,7 @@ export interface ClockOverview extends ClockReport {
 export interface JobOverview {
   readonly tasks: readonly TaskOverview[];
   readonly clocks: readonly ClockOverview[];
-  /** Summed over the tasks, with the lowest watermark. */
+  /** Each operator's figures summed over its tasks, with the lowest of their watermarks. */
   readonly operators: readonly OperatorStatus[];
   readonly lag: number;
   readonly counters: JobCounters;
@@ -44,6 +48,7 @@ export interface JobOverview {
 /** A clock as `/status` and `tidemark status` show it: without what only the diagnosis needs. */
 export type ClockStatus = Omit<ClockOverview, 'highest' | 'leap' | 'idleness'>;
 
+/** A job's overview as `/status` and `tidemark status` show it. */
 export interface ShownOverview extends Omit<JobOverview, 'clocks'> {
   readonly clocks: readonly ClockStatus[];
 }
@@ -63,6 +68,7 @@ export function totalCounters(tasks: readonly { readonly counters: JobCounters }
   return total;
 }
 
+/** Builds a job's overview from its manifest and each task's latest progress record. */
 export function overviewOf(manifest: Manifest, progressOf: (task: string) => TaskProgress | undefined): JobOverview {
   const tasks = manifest.stages.flatMap(({ id: stage, tasks: length }) =>
     Array.from({ length }, (_, partition): TaskOverview => {

@@ -2,14 +2,17 @@ import { showTime } from '../../base/basics/show';
 import { type Finding, counted, groupBy, listOf } from './finding';
 import type { ClockOverview, JobOverview } from './overview';
 
-/** Read as milliseconds, the seconds of 2001 to 2100 are a month of 1970, and their microseconds are far beyond. */
+/**
+ * The wrong units that a timestamp can be recognised in. Read as milliseconds, the seconds of the years 2001 to 2100
+ * all fall in early 1970, and their microseconds lie far in the future.
+ */
 const UNITS = [
   { name: 'seconds', perMilli: 1e-3, fix: 'Multiply them by 1000' },
   { name: 'microseconds', perMilli: 1e3, fix: 'Divide them by 1000 and round down' },
 ];
 const [EARLIEST, LATEST] = [1e12, 4.1e12];
 
-/** What looks wrong with the records themselves. */
+/** The findings about the records themselves: wrong timestamp units, and far-future, late and bad records. */
 export function recordFindings(job: JobOverview): Finding[] {
   const strays = job.counters.late > 0 ? farFutureRecords(job.clocks) : [];
   return [...wrongUnits(job.clocks), ...strays, ...lateRecords(job, strays.length > 0), ...badRecords(job)];
@@ -19,7 +22,8 @@ function warning(code: Finding['code'], message: string): Finding {
   return { code, level: 'warning', message };
 }
 
-function hasStray({ leap }: ClockOverview): boolean {
+/** Whether one record's timestamp leapt far ahead, and most later records in its partition stayed behind it. */
+function hasFarFutureRecord({ leap }: ClockOverview): boolean {
   return leap !== undefined && leap.leftBehind > leap.keptUp;
 }
 
@@ -27,7 +31,8 @@ function wrongUnits(clocks: readonly ClockOverview[]): Finding[] {
   return groupBy(clocks, ({ kind, name }) => `${kind} ${name}`).flatMap((group) =>
     UNITS.flatMap(({ name: unit, perMilli, fix }) => {
       const odd = group.find(
-        (clock) => !hasStray(clock) && clock.highest / perMilli >= EARLIEST && clock.highest / perMilli < LATEST,
+        (clock) =>
+          !hasFarFutureRecord(clock) && clock.highest / perMilli >= EARLIEST && clock.highest / perMilli < LATEST,
       );
       if (odd === undefined) return [];
       const message =
@@ -39,7 +44,7 @@ function wrongUnits(clocks: readonly ClockOverview[]): Finding[] {
 }
 
 function farFutureRecords(clocks: readonly ClockOverview[]): Finding[] {
-  const [furthest, ...others] = clocks.filter(hasStray).sort((a, b) => b.leap!.timestamp - a.leap!.timestamp);
+  const [furthest, ...others] = clocks.filter(hasFarFutureRecord).sort((a, b) => b.leap!.timestamp - a.leap!.timestamp);
   if (furthest === undefined) return [];
   const { offset, timestamp, leftBehind } = furthest.leap!;
   const more = others.length > 0 ? ` The like has happened in ${counted(others.length, 'other partition')}.` : '';

@@ -7,14 +7,17 @@ import { timeFindings } from './time-findings';
 
 /** Why an operator's event time stands still. */
 export interface Stall {
-  /** The clocks that it waits for. */
+  /** The source partitions and assigners whose watermarks the operator waits for. */
   readonly holders: readonly ClockOverview[];
-  /** Whether the diagnosis would warn of them even if nothing waited. */
+  /** Whether the diagnosis would warn about these holders even if no operator were waiting. */
   readonly isSuspect: boolean;
   readonly message: string;
 }
 
-/** The diagnosis, over only the clocks that reach `operator` in these tasks. Nothing while the job is catching up. */
+/**
+ * Explains why `operator` is stalled in these tasks, by diagnosing only the clocks (source partitions and assigners)
+ * whose watermarks reach it. Returns undefined while the job is still catching up.
+ */
 export function explainStall(
   job: JobOverview,
   stage: Stage,
@@ -55,7 +58,7 @@ export function explainStall(
   return { holders, isSuspect: time.level === 'warning', message: sentences.join(' ') };
 }
 
-/** The sources and assigners whose watermarks reach `node`. Those of a broadcast do not. */
+/** The sources and assigners whose watermarks reach `node`. Watermarks do not cross a broadcast. */
 function originsOf(node: GraphNode, seen = new Set<GraphNode>()): Extract<GraphNode, { name: string }>[] {
   return node.inputs.flatMap(({ from, routing }) => {
     if (routing.kind === 'broadcast' || seen.has(from)) return [];

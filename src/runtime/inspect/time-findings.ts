@@ -3,11 +3,14 @@ import { showTime } from '../../base/basics/show';
 import { type Finding, counted, groupBy, listOf } from './finding';
 import { type ClockOverview, type JobOverview, sumOf } from './overview';
 
-/** Some clock is always the lowest. It is worth a warning only when it trails by more than this. */
+/**
+ * Some clock (a source partition or an assigner) always has the lowest watermark. It is worth a warning only when it
+ * trails by more than this.
+ */
 const TRAILING = 60_000;
 const RUN_ON = 'To let it run on with the wall clock, set withIdleness(timeout, { advance: true }).';
 
-/** Where event time stands, and why. */
+/** The findings that say where event time stands, and why. */
 export function timeFindings(job: JobOverview): Finding[] {
   const { tasks, clocks } = job;
   const unstarted = tasks.filter(({ starts }) => starts === 0).map(({ id }) => id);
@@ -26,6 +29,7 @@ export function timeFindings(job: JobOverview): Finding[] {
   return [holders.length > 0 ? heldBy(holders, job) : unheld(clocks), ...operatorBehind(job)];
 }
 
+/** The finding for a job whose event time is held back by `holders`, with the advice that fits their condition. */
 function heldBy(holders: readonly ClockOverview[], job: JobOverview): Finding {
   const { clocks: all, counters } = job;
   const { watermark } = holders[0];
@@ -72,14 +76,14 @@ function heldBy(holders: readonly ClockOverview[], job: JobOverview): Finding {
   return finding(highest - watermark > TRAILING ? 'warning' : 'info', advice);
 }
 
-/** They share their source or assigner, and their condition. */
+/** Describes clocks that belong to the same source or assigner and are in the same condition. */
 function describeGroup(group: readonly ClockOverview[], { tasks }: JobOverview): string {
   const [{ kind, name, topic, empty }] = group;
   const [s, is, has] = group.length > 1 ? ['s', 'are', 'have'] : ['', 'is', 'has'];
   const lag = sumOf(group, (clock) => clock.lag);
   const behind = lag > 0 ? `${is} ${counted(lag, 'offset')} behind` : undefined;
   if (kind === 'source') {
-    // What lies before startFrom, or was bad, has moved the position but not the clock.
+    // Records before startFrom, and bad records, move the position but not the watermark.
     const hasPassedSome = tasks.some(
       ({ id, inputs }) =>
         group.some(({ task }) => task === id) && inputs.some(({ source, position }) => source === name && position > 0),
@@ -92,6 +96,7 @@ function describeGroup(group: readonly ClockOverview[], { tasks }: JobOverview):
   return `assigner '${name}' in task${s} ${listOf(group.map(({ task }) => task))}, which ${condition}`;
 }
 
+/** The finding for a job whose event time no clock holds back, because each is idle or has ended. */
 function unheld(clocks: readonly ClockOverview[]): Finding {
   const idle = clocks.filter((clock) => clock.idle && clock.watermark < Infinity);
   if (idle.length === 0) return { code: 'ended', level: 'info', message: 'The input has ended.' };
@@ -103,13 +108,13 @@ function unheld(clocks: readonly ClockOverview[]): Finding {
   return { code: 'all-idle', level: 'info', message };
 }
 
-/** The sources may be well on while a later stage still works through its shuffle. */
+/** Warns of a task whose watermark is far behind the sources', because it is still working through its shuffle. */
 function operatorBehind({ tasks, clocks }: JobOverview): Finding[] {
   const lowest = clocks.reduce((least, { watermark }) => Math.min(least, watermark), Infinity);
   const [slowest] = tasks
     .map((task) => ({ task, lag: sumOf(task.inputs, ({ source, lag }) => (source === undefined ? lag : 0)) }))
     .filter(({ task, lag }) => lag > 0 && task.operators.length > 0 && lowest - task.watermark > TRAILING)
-    // One that has only just started has no watermark to compare.
+    // A task that has only just started has no watermark to compare.
     .filter(({ task }) => task.watermark > -Infinity)
     .sort((a, b) => a.task.watermark - b.task.watermark || 0);
   if (slowest === undefined) return [];

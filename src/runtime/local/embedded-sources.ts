@@ -20,24 +20,28 @@ export type LocalInputs = Readonly<Record<string, Iterable<LocalRecord> | AsyncI
 /** With `topic` and `offset`, which are ignored, a record that was read elsewhere fits as it is. */
 const RECORD_FIELDS = ['key', 'value', 'partition', 'timestamp', 'headers', 'topic', 'offset'];
 
+/** One in-process source, or the `inputs` of one topic, and how far it has been read. */
 interface Feed {
   readonly source: SourceNode;
   readonly pump: FeedPump;
   readonly isArray: boolean;
-  /** How many parcels have gone into the log. For an embedded source, that is the offset of the next. */
+  /** How many stream elements have gone into the log. For an in-process source, this is the offset of the next. */
   count: number;
-  /** Of the latest parcels: those that are not yet released. */
+  /**
+   * The tickets of the elements that are not yet released, oldest first. An in-process source's element stays in
+   * memory, and the log holds only a ticket that refers to it.
+   */
   readonly tickets: Buffer[];
 }
 
-/** What a local run draws on. */
+/** The inputs of a local run. `release` says that the records below an offset are no longer needed. */
 export interface Feeds extends Pick<EmbeddedSources, 'ended' | 'hasEnded' | 'pump' | 'preload'> {
   release(topic: string, offset: number, partition: number): void;
 }
 
-/** Carries what comes from within the process into a local run's topics. */
+/** Writes the records of in-process sources, and of `runLocal`'s `inputs`, to a local run's in-memory topics. */
 export class EmbeddedSources {
-  /** By the topic's name. */
+  /** The feeds by topic name. */
   private readonly feeds = new Map<string, Feed>();
   private failure: { readonly error: unknown } | undefined;
 
@@ -64,14 +68,14 @@ export class EmbeddedSources {
     return [...this.feeds.keys()].every((topic) => this.hasEnded(topic));
   }
 
-  /** Whether no more will come from here for this topic. */
+  /** Whether this topic will get no more records from these sources. */
   hasEnded(topic: string): boolean {
     return this.failure === undefined && (this.feeds.get(topic)?.pump.ended ?? true);
   }
 
   /**
-   * Moves a batch from each wanted source into the log. Returns whether there was anything. A failure is thrown by the
-   * call after, so that what came before it is processed.
+   * Moves a batch from each wanted source into the log, and returns whether anything moved. If a source fails after
+   * something has moved, the next call throws the error, so that the earlier records are processed first.
    */
   pump(isWanted: (topic: string) => boolean = () => true): boolean {
     if (this.failure !== undefined) throw this.failure.error;
@@ -98,7 +102,7 @@ export class EmbeddedSources {
     while (this.pump((each) => each === topic));
   }
 
-  /** Forgets the topic's parcels below the offset. Every task must have committed past them. */
+  /** Frees the topic's stream elements below the offset. Every task must have committed past them. */
   release(topic: string, offset: number): void {
     const feed = this.feeds.get(topic);
     if (feed === undefined) return;

@@ -9,12 +9,13 @@ import { toTimeLimit, toTimestamp } from '../../base/time/timestamp';
 const BATCH = 2000;
 const READY = Promise.resolve();
 
-/** Draws on a source within the process, a batch at a time. */
+/** Reads an in-process source (an iterable, an async iterable or a source function) a batch at a time. */
 export class FeedPump {
   private queue: StreamElement[] = [];
   private isOver = false;
   private failure: TidemarkError | undefined;
   private iterator: Iterator<unknown> | undefined;
+  /** While the queue is full, the promise that `emit` returns. It resolves when the queue is taken. */
   private room: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined;
   private emitsAfterStop = 0;
 
@@ -35,12 +36,12 @@ export class FeedPump {
     }
   }
 
-  /** Whether it has given all that it ever will. */
+  /** Whether the source has finished and all its elements have been taken. */
   get ended(): boolean {
     return this.isOver && this.queue.length === 0;
   }
 
-  /** Throws what the source threw, once all that came before has been taken. */
+  /** Takes the queued elements. If the source has failed, it throws once all earlier elements have been taken. */
   take(): StreamElement[] {
     try {
       this.pull();
@@ -93,10 +94,13 @@ export class FeedPump {
     this.room = undefined;
   }
 
-  /** `for await` could not close an iterator that is waiting for its next value. */
+  /**
+   * Emits an async iterable's values. It avoids `for await`, which cannot close an iterator that is waiting for a
+   * value.
+   */
   private async drain(values: AsyncIterable<unknown>): Promise<void> {
     const iterator = this.closedOnStop(values[Symbol.asyncIterator]());
-    // A stream's iterator is a generator, whose `return` waits for that value too.
+    // A stream's iterator is a generator, whose `return` also waits for the next value, so the stream is destroyed.
     if (values instanceof Readable) this.onStop(() => values.destroy());
     while (!this.signal.aborted) {
       const next = await iterator.next();
@@ -110,13 +114,17 @@ export class FeedPump {
     return iterator;
   }
 
-  /** Not at once, since the stop may come from within a running generator. A stopped run can no longer fail. */
+  /**
+   * Calls `close` after a stop, in a microtask because the stop may come from within a running generator. Errors are
+   * ignored, since a stopped run can no longer fail.
+   */
   private onStop(close: () => unknown): void {
     this.signal.addEventListener('abort', () => {
       if (!this.isOver) READY.then(close).catch(() => {});
     });
   }
 
+  /** Records the end or the failure of a running source, and wakes the run. */
   private follow(running: Promise<void> | void): void {
     void Promise.resolve(running)
       .then(

@@ -22,11 +22,12 @@ export interface SendOptions<K> {
   readonly headers?: HeadersInit;
 }
 
-/** The in-memory log with a job's topics on it, and the ways in and out for a run with no broker. */
+/** An in-memory log with a job's topics, for a run with no broker. It writes the input and reads the output. */
 export class LocalCluster {
   readonly cluster: MemoryCluster;
-  /** The job's own topics, apart from the internal ones. */
+  /** The job's source, sink and dead-letter topics. Internal topics are not included. */
   readonly topicNames: readonly string[];
+  /** By topic, how many records with no key have been dealt out, round robin. */
   private readonly turns = new Map<string, number>();
   private readonly unsent = new Map<string, Map<number, BatchWriter>>();
   private readonly readUpTo = new Map<string, number[]>();

@@ -3,7 +3,10 @@ import type { Feeds } from './embedded-sources';
 import type { LocalCluster } from './local-cluster';
 import type { LockstepRun } from './lockstep-run';
 
-/** Keeps an endless local run's log from growing. Such a run never restarts, so nothing that has been read is needed again. */
+/**
+ * Keeps an endless local run's log from growing. Such a run never restarts, so a record that has been read is never
+ * needed again.
+ */
 export class LocalLogCleaner {
   constructor(
     private readonly local: LocalCluster,
@@ -11,8 +14,10 @@ export class LocalLogCleaner {
     private readonly feeds: Feeds,
   ) {}
 
-  /** The run must be between rounds, and its output have been read. */
-  async tidy(): Promise<void> {
+  /**
+   * Discards the records that every reader has passed. The run must be between rounds, with its output already read.
+   */
+  async clean(): Promise<void> {
     const { log, job, progress } = this.run.context;
     await progress.catchUp();
     const inputs = this.run.tasks.flatMap((task) => task.inputs);

@@ -14,7 +14,7 @@ export interface LocalLoopParts {
   readonly run: LockstepRun;
   readonly feeds: Feeds;
   readonly outages: OutageRetrier;
-  /** Called by the sources, by answers to asynchronous calls, and by a stop. */
+  /** Ends the loop's wait. The sources, finished asynchronous calls and a stop all call it. */
   readonly wakeup: Wakeup;
   readonly signal: AbortSignal;
   /** Hands the newly committed output to the user. */
@@ -51,7 +51,10 @@ export class LocalLoop {
     }
   }
 
-  /** A source that alignment has paused must not be drawn on, or an endless one would fill the log. */
+  /**
+   * Whether some input of the topic has run out of records. A source that watermark alignment has paused must not be
+   * read further, or an endless one would fill the log.
+   */
   private readonly needsRecords = (topic: string): boolean =>
     this.inputs.some((input) => input.spec.topic === topic && input.cursor === undefined);
 
@@ -60,12 +63,12 @@ export class LocalLoop {
     do {
       await this.drain();
       if (signal.aborted) return;
-    } while (this.closer.hasRelays && this.closer.closeEnded(run.tasks));
+    } while (this.closer.readsOwnOutput && this.closer.closeEnded(run.tasks));
     run.endInput();
     await this.drain();
   }
 
-  /** Also waits for asynchronous calls. */
+  /** Like `settle`, but it also waits for asynchronous calls to finish. */
   private async drain(): Promise<void> {
     const { run, wakeup, signal } = this.parts;
     for (await this.settle(); run.isWaiting && !signal.aborted; await this.settle()) await wakeup.wait(TICK_MS);
@@ -81,8 +84,8 @@ export class LocalLoop {
     const roundsToDrain = 2 * job.plan.stages.length + 1;
     for (let calmRounds = 0; calmRounds < roundsToDrain;) {
       const before = this.recordsIn;
-      const changed = await outages.rideOutUnlessStopped(() => run.round().finally(deliver), signal);
-      await this.cleaner.tidy();
+      const changed = await outages.retryUnlessStopped(() => run.round().finally(deliver), signal);
+      await this.cleaner.clean();
       if (!changed) return;
       const isReading = this.recordsIn > before && !signal.aborted;
       calmRounds = isReading || this.hasBacklog ? 0 : calmRounds + 1;
@@ -96,7 +99,7 @@ export class LocalLoop {
 
   private get hasBacklog(): boolean {
     if (!this.parts.signal.aborted && this.parts.run.tasks.some(({ canRun }) => canRun)) return true;
-    // What waits for a file's next records needs another feeding, not another round.
+    // An input that waits for a file's next records needs more input, and another round would not help it.
     return this.inputs.some(
       (input) => input.hasBacklog && !input.paused && !input.otherTimedInputs.some(({ expectsMore }) => expectsMore),
     );

@@ -27,7 +27,7 @@ export interface LockstepSettings {
   /** How far processing-time timers lag the clock. */
   readonly timerDelay: number;
   readonly backend?: OpenBackend;
-  /** Called when an asynchronous call has been answered. */
+  /** The run calls this when an asynchronous call has finished. */
   readonly wakeup?: Wakeup;
 }
 
@@ -117,7 +117,7 @@ export class LockstepRun {
     return moved;
   }
 
-  /** From now on, each task takes all its inputs to the maximum once they have all run dry. */
+  /** Ends the input. From now on, a task that has read all its inputs raises their watermarks to the maximum. */
   endInput(): void {
     for (const { scope } of this.tasks) scope.ending = true;
   }
@@ -140,11 +140,12 @@ export class LockstepRun {
     }
   }
 
-  /** Closes the tasks after a failure, which any failure in closing must not hide. */
+  /** Drops the tasks after a failure. Errors in closing them must not hide that failure. */
   async abandon(): Promise<void> {
     await Promise.all(this.runners.map((runner) => runner.drop()));
   }
 
+  /** Fetches, processes and commits for one task. Resolves with whether anything happened. */
   private async turn(runner: TaskRunner): Promise<boolean> {
     const { log, clock, progress } = this.context;
     const { task } = runner;
@@ -159,7 +160,7 @@ export class LockstepRun {
       );
     };
     await tick();
-    // The round goes on once a commit's worth has been done, so that its output is read, and a stop is noticed.
+    // The turn ends after a commit's worth of work, so that the output is read and a stop is noticed.
     const until = clock.now() + LONGEST_ROUND_MS;
     let hasWorked = false;
     while (await this.timed((deadline) => task.run(clock.now(), deadline))) {
@@ -170,7 +171,7 @@ export class LockstepRun {
     return (await runner.commit(true)) || moved || hasWorked;
   }
 
-  /** Gives a task one turn, and then the event loop one if that took long. */
+  /** Does `work` with a deadline, and then yields to the event loop if it has not done so for a while. */
   private async timed<Result>(work: (deadline: Deadline) => Result): Promise<Result> {
     const { clock } = this.context;
     const result = work({ clock, at: clock.now() + TURN_MS });

@@ -2,10 +2,13 @@ import { type Graph, type SourceNode, ancestry } from '../../engine/plan/graph';
 import { userTopics } from '../../engine/plan/user-topics';
 import type { Task } from '../../engine/task/task';
 
-/** Tells a local run's tasks which sources have ended. A topic that the job writes ends after all that feeds it. */
+/**
+ * Tells a local run's tasks which sources have ended. A source whose topic the job itself writes ends only after all
+ * the sources upstream of that write.
+ */
 export class SourceCloser {
   /** Whether the job reads a topic that it writes. */
-  readonly hasRelays: boolean;
+  readonly readsOwnOutput: boolean;
   /** Each open source, with the sources whose records can lead to a write to its topic. */
   private readonly open = new Map<SourceNode, SourceNode[]>();
 
@@ -21,13 +24,13 @@ export class SourceCloser {
         behind.has(other) || (typeof other.onError === 'object' && other.onError.deadLetter === name);
       this.open.set(source, sources.filter(feedsIt));
     }
-    this.hasRelays = [...this.open.values()].some((feeders) => feeders.length > 0);
+    this.readsOwnOutput = [...this.open.values()].some((upstream) => upstream.length > 0);
   }
 
-  /** Returns whether it closed any. The run must settle between two calls. */
+  /** Closes the sources that have ended, and returns whether there were any. The run must settle between two calls. */
   closeEnded(tasks: readonly Task[]): boolean {
     const ended = [...this.open].filter(
-      ([{ topic }, feeders]) => this.inputHasEnded(topic.name) && !feeders.some((feeder) => this.open.has(feeder)),
+      ([{ topic }, upstream]) => this.inputHasEnded(topic.name) && !upstream.some((other) => this.open.has(other)),
     );
     for (const [source] of ended) {
       this.open.delete(source);

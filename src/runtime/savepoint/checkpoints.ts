@@ -7,7 +7,7 @@ import type { Stage } from '../../engine/plan/plan';
 import type { Checkpoint, InputCheckpoint, SenderCheckpoint } from '../../engine/task/commits/checkpoint';
 import { type InputSpec, inputSpecs } from '../../engine/task/inputs/input-specs';
 import { type Counters, NO_COUNTS } from '../../engine/task/task-scope';
-import { movesKeys } from './grown-sources';
+import { repartitionsKeys } from './grown-sources';
 import type { SavepointMetadata } from './savepoint-metadata';
 import type { MemberMapping, ShuffleMapping, SavepointMapping } from './savepoint-mapping';
 
@@ -18,22 +18,25 @@ export interface RestorePlan {
   readonly mappings: SavepointMapping;
 }
 
-/** By saved task. */
-export function savedTimes(
+/** An operator's saved checkpoints, one for each saved task. */
+export function savedOperatorCheckpoints(
   metadata: SavepointMetadata,
   { saved, savedStage }: MemberMapping<OperatorNode>,
 ): OperatorCheckpoint[] {
   return metadata.checkpoints.get(savedStage.id)!.map((checkpoint) => checkpoint?.operators.get(saved.id) ?? UNSTARTED);
 }
 
-/** A task that takes keys from several claims only what all had reached. Its inputs then bring it up to each one's time. */
-export function claimedTime(
+/**
+ * An operator's checkpoint for one new task. A task that takes keys from several saved tasks starts at the lowest of
+ * their watermarks. Its inputs then bring it up to each one's time.
+ */
+export function newOperatorCheckpoint(
   restorePlan: RestorePlan,
   mapping: MemberMapping<OperatorNode>,
   partition: number,
 ): OperatorCheckpoint {
-  const all = savedTimes(restorePlan.metadata, mapping);
-  if (mapping.stays) return all[partition];
+  const all = savedOperatorCheckpoints(restorePlan.metadata, mapping);
+  if (mapping.keepsPartitioning) return all[partition];
   const lowest = (field: 'watermark' | 'firedUpTo' | 'outputWatermark'): number =>
     Math.min(...all.map((time) => time[field]));
   return {
@@ -46,7 +49,10 @@ export function claimedTime(
   };
 }
 
-/** Behind a shuffle the carried frames even time out. Tasks that read a source each had a time of their own. */
+/**
+ * The saved tasks' own watermarks, for a keyed operator that read a source directly, where each task had its own event
+ * time. Behind a shuffle none are added, because the restored shuffle records bring all tasks to one watermark.
+ */
 function timesToInherit(
   { mappings }: RestorePlan,
   { node, saved, savedStage }: MemberMapping<OperatorNode>,
@@ -62,6 +68,7 @@ function timesToInherit(
   return [...new Map(times.map((time) => [`${time.watermarks.join()} ${time.source}`, time])).values()];
 }
 
+/** Builds the checkpoint from which one task of the restored job starts. */
 export async function newCheckpoint(
   log: Log,
   restorePlan: RestorePlan,
@@ -85,14 +92,16 @@ export async function newCheckpoint(
     generation: job.manifest.generation,
     starts: 0,
     inputs,
-    operators: new Map(operators.map((mapping) => [mapping.member.id, claimedTime(restorePlan, mapping, partition)])),
+    operators: new Map(
+      operators.map((mapping) => [mapping.member.id, newOperatorCheckpoint(restorePlan, mapping, partition)]),
+    ),
     sequences: new Map(),
     counters,
     anchor: before.at(0)?.at(partition)?.anchor ?? { watermark: -Infinity, at: -Infinity },
   };
 }
 
-/** The saved stages whose counters go to this one. Each goes to one stage alone. */
+/** The saved stages whose counters this stage takes over. Each saved stage goes to only one new stage. */
 function predecessors({ metadata, mappings }: RestorePlan, stage: Stage): ManifestStage[] {
   const links = [
     ...mappings.sources,
@@ -102,7 +111,10 @@ function predecessors({ metadata, mappings }: RestorePlan, stage: Stage): Manife
   return metadata.manifest.stages.filter((saved) => links.find((link) => link.savedStage === saved)?.stage === stage);
 }
 
-/** The carried rows come as sender 0's. The other senders stand at the end already, so those frames alone move time. */
+/**
+ * The checkpoint of a shuffle input. The savepoint's unprocessed rows are written as if sender 0 had sent them. The
+ * other senders start at the final watermark, so that those rows' watermarks alone move time.
+ */
 function shuffleInput({ metadata, job, mappings }: RestorePlan, spec: InputSpec): InputCheckpoint | undefined {
   const mapping = mappings.shuffles.find(({ shuffle }) => shuffle === spec.shuffle);
   if (mapping === undefined) return undefined;
@@ -121,6 +133,7 @@ function lowestShuffleWatermark(metadata: SavepointMetadata, { savedStage, saved
   return Math.min(...readers.map((reader) => reader?.inputs.get(`shuffle ${savedTopic}`)?.watermark ?? -Infinity));
 }
 
+/** The checkpoint of a source input. A partition that was added after the savepoint is read from its start. */
 async function sourceInput(
   log: Log,
   restorePlan: RestorePlan,
@@ -135,7 +148,7 @@ async function sourceInput(
   return { position: start, watermark: -Infinity };
 }
 
-/** By saved partition. */
+/** A source's saved positions and watermarks, by partition. The list is empty for a new source. */
 function savedSource(
   { metadata, job, mappings }: RestorePlan,
   { id, source }: InputSpec,
@@ -146,13 +159,16 @@ function savedSource(
     .get(mapping.savedStage.id)!
     .slice(0, Number(mapping.saved.signature.partitions))
     .map((checkpoint) => checkpoint?.inputs.get(id));
-  if (!movesKeys(job.plan, mapping)) return inputs;
-  // A key from a partition that was behind must not find its new one ahead.
+  if (!repartitionsKeys(job.plan, mapping)) return inputs;
+  // All partitions get the lowest watermark, or a key that moves from a slow partition to a fast one would be late.
   const watermark = Math.min(...inputs.map((input) => input?.watermark ?? -Infinity));
   return inputs.map((input) => input && { ...input, watermark });
 }
 
-/** By partition, from the saved task whose broadcast state this one copies. */
+/**
+ * A broadcast input's saved positions, by partition. They come from the saved task whose broadcast state this task
+ * copies.
+ */
 function savedBroadcast(restorePlan: RestorePlan, spec: InputSpec, stage: Stage, task: number): InputCheckpoint[] {
   const { edge, id } = spec.broadcast!;
   const mapping = restorePlan.mappings.operators.find(({ node }) => node === edge.to);

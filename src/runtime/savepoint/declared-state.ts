@@ -8,7 +8,10 @@ import { keyReader } from '../../engine/task/chain/operator-port';
 
 const nothing = (): void => {};
 
-/** An empty store in which `node`'s operator has declared its state. The operator is built for that alone, and never opened. */
+/**
+ * Returns an empty store in which `node`'s operator has declared its tables. The operator is built only for that, and
+ * is never opened.
+ */
 export function declaredState(node: OperatorNode, resolve: FormatResolver): OperatorStore {
   const task = {
     ...{ now: 0, partition: 0, taskCount: 1, turn: new Turn(), checksAll: false, resolveFormat: resolve },

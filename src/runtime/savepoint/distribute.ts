@@ -24,10 +24,14 @@ interface OperatorMovers {
   readonly sides: readonly JoinMover[];
 }
 
-/** Hands each item of a savepoint to what moves it. What has no heir is passed over. */
+/**
+ * Hands each item of a savepoint to the mover for its operator or shuffle. An item whose operator or shuffle is not in
+ * the new job is skipped.
+ */
 class Distributor {
   private readonly operators = new Map<number, OperatorMovers>();
   private readonly resolve: FormatResolver;
+  /** The saved task whose entries are being read. */
   private task = 0;
   private shuffle: { readonly topic: string; readonly mover: ShuffleMover } | undefined;
   private format = packedFormat;
@@ -86,7 +90,7 @@ class Distributor {
   }
 }
 
-/** The records that make a job's empty topics hold the savepoint, a transaction's worth at a time. */
+/** Yields the writes that load a savepoint into a job's empty internal topics, one transaction's worth at a time. */
 export async function* distribute(
   log: Log,
   file: SavepointFile,

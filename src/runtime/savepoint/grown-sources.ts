@@ -8,8 +8,11 @@ import type { Checkpoint } from '../../engine/task/commits/checkpoint';
 import { comesStraightFromSources } from '../../engine/task/chain/edge-facts';
 import type { MemberMapping } from './savepoint-mapping';
 
-/** Whether the source's keys have changed partitions, and some operator relies on where they are. */
-export function movesKeys(plan: Plan, mapping: MemberMapping<SourceNode>, onlyStraight = false): boolean {
+/**
+ * Whether the source's topic has a new number of partitions, and a keyed operator in its stage relies on which
+ * partition a key is in. With `onlyStraight`, only operators fed straight from sources count.
+ */
+export function repartitionsKeys(plan: Plan, mapping: MemberMapping<SourceNode>, onlyStraight = false): boolean {
   const { node, stage, saved, member } = mapping;
   if (saved.signature.partitions === member.signature.partitions) return false;
   return stage.operators
@@ -22,7 +25,10 @@ export function sourceInputId({ topic, name }: SourceNode): string {
   return `source ${topic.name} ${name}`;
 }
 
-/** An unread record from before its topic grew would not meet its key's state, and would stop the restored job. */
+/**
+ * Throws if an unread record is in a partition where its key no longer belongs, because the topic has grown. Such a
+ * record would not meet its key's state, and would stop the restored job.
+ */
 export async function refuseStrandedRecords(
   log: Log,
   { node, saved, member }: MemberMapping<SourceNode>,

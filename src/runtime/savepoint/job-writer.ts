@@ -7,9 +7,9 @@ import { ChangelogWriter } from '../../engine/state/changelog/changelog-format';
 /** A value is split beyond this share of the topic's limit, which leaves room for its key. */
 const VALUE_SHARE = 0.75;
 
-/** Gathers records for a job's changelogs and shuffles. */
+/** Buffers the records that a restore writes to a job's changelogs and shuffle topics. */
 export class JobWriter {
-  /** Of the keys and values since the last `take`. */
+  /** The size of the keys and values buffered since the last `take`. */
   bytes = 0;
   private readonly batches = new Map<string, { topic: string; partition: number; batch: BatchWriter }>();
   private readonly changelogs = new Map<Stage, ChangelogWriter[]>();

@@ -11,27 +11,31 @@ import { segmentKey } from '../../engine/state/joins/segment-log';
 import { type FormatResolver, StoredValue } from '../../engine/state/stored-value';
 import { type KeyPlacement, homeOf, keyPlacement } from '../../engine/task/chain/key-placement';
 import { keyReader } from '../../engine/task/chain/operator-port';
-import { type RestorePlan, savedTimes } from './checkpoints';
+import { type RestorePlan, savedOperatorCheckpoints } from './checkpoints';
 import type { JobWriter } from './job-writer';
 import type { MemberMapping } from './savepoint-mapping';
 
 const SEGMENT_BYTES = 256 * 1024;
 
+/** The join buffer that is being written for one new task. */
 interface NewBuffer {
   readonly segment: ByteWriter;
   readonly formats: FormatTable;
   sequence: number;
 }
 
-/** Takes the entries of one side of an interval join to their new tasks, in new segments. */
+/** Moves the buffered records of one side of an interval join to their new tasks, packed into new segments. */
 export class JoinMover {
   private readonly tables: JoinBuffer['tables'];
   private readonly keyOf: (value: unknown) => KeyId;
   private readonly placement: KeyPlacement;
   private readonly buffers: readonly NewBuffer[];
-  /** By saved task. What has expired must go now: under a lower watermark, an unmatched row would be given again. */
+  /**
+   * By saved task, the time up to which its records have expired. They are dropped here, because under a lower
+   * watermark an outer join would emit an unmatched row again.
+   */
   private readonly expiredUpTo: readonly number[];
-  /** Of the saved task that is being read. */
+  /** The formats and matched flags of the saved task that is being read. */
   private saved = { task: -1, formats: [] as ByteFormat[], flags: new Map<string, Buffer>() };
 
   constructor(
@@ -45,7 +49,7 @@ export class JoinMover {
     this.tables = tables;
     this.keyOf = keyReader(node.inputs[settings.input].routing);
     this.placement = keyPlacement(job, stage, node);
-    this.expiredUpTo = savedTimes(metadata, mapping).map(({ firedUpTo }) => settings.expiryAt(firedUpTo));
+    this.expiredUpTo = savedOperatorCheckpoints(metadata, mapping).map(({ firedUpTo }) => settings.expiryAt(firedUpTo));
     this.buffers = Array.from({ length: stage.tasks }, () => ({
       segment: new ByteWriter(),
       formats: new FormatTable(tables.formats, [], resolve),
@@ -53,11 +57,12 @@ export class JoinMover {
     }));
   }
 
+  /** Whether the table belongs to this side of the join. */
   moves(table: string): boolean {
     return Object.values(this.tables).includes(table);
   }
 
-  /** A task's formats and flags come before its segments. */
+  /** Moves one changelog entry of the saved task `from`. A task's formats and flags must come before its segments. */
   move(from: number, table: string, key: Buffer, value: Buffer): void {
     if (from !== this.saved.task) this.saved = { task: from, formats: [], flags: new Map() };
     const { formats, flags } = this.saved;

@@ -25,7 +25,7 @@ import {
 } from '../worker/setup/topic-setup';
 import type { RestorePlan } from './checkpoints';
 import { distribute } from './distribute';
-import { movesKeys, refuseStrandedRecords } from './grown-sources';
+import { repartitionsKeys, refuseStrandedRecords } from './grown-sources';
 import { type SavepointMetadata, readMetadata } from './savepoint-metadata';
 import { SavepointFile } from './savepoint-file';
 import { fenceTasks, refuseIfRunning } from './stopped-job';
@@ -42,7 +42,10 @@ interface RestoreContext extends RestoreSettings {
   readonly file: SavepointFile;
 }
 
-/** Makes the job of `graph` hold what a savepoint does. Its stored state is untouched until every check has passed. */
+/**
+ * Loads a savepoint file into the internal topics of `graph`'s job. What the job has stored is untouched until every
+ * check has passed.
+ */
 export async function restoreJob(log: Log, graph: Graph, path: string, settings: RestoreSettings): Promise<void> {
   const file = await SavepointFile.open(path);
   try {
@@ -53,7 +56,7 @@ export async function restoreJob(log: Log, graph: Graph, path: string, settings:
     const stored = (await log.describeTopics([topic])).has(topic) ? await readManifest(log, topic, false) : undefined;
     if (stored !== undefined && stored.restoring === undefined && !settings.replace) throw jobExists(graph.name, topic);
     const userTopics = await setUpUserTopics(log, graph, settings.replicationFactor);
-    const restorePlan = await rehearse(restoring, metadata, stored, userTopics);
+    const restorePlan = await dryRun(restoring, metadata, stored, userTopics);
     await load(restoring, restorePlan, stored, userTopics);
     const { dropped } = restorePlan.mappings;
     if (dropped.length > 0)
@@ -79,8 +82,10 @@ function limits(...all: Descriptions[]): ConstructorParameters<typeof Job>[2] {
   return new Map(all.flatMap((topics) => [...topics].map(([name, found]) => [name, limitsOf(found)] as const)));
 }
 
-/** Goes through the whole restore without writing, so that a selector or a schema that fails costs nothing. */
-async function rehearse(
+/**
+ * Plans the restore and runs it once without writing, so that a key selector or a schema that fails destroys nothing.
+ */
+async function dryRun(
   { log, graph, file, dropState, clock, replace }: RestoreContext,
   metadata: SavepointMetadata,
   stored: Manifest | undefined,
@@ -93,7 +98,7 @@ async function rehearse(
   const blank = { version: MANIFEST_VERSION, incarnation: randomUUID(), generation, nextId, stages: [], starts: [] };
   const starts = await resolveStarts(log, graph, metadata.manifest, partitionsOf);
   const { manifest: fresh } = reconcile(plan, partitionsOf, blank, [], starts);
-  // So does its history: an outdated worker must not drop what was restored, nor dropState apply a second time.
+  // The history also goes on, so that an outdated worker cannot drop what was restored, nor dropState apply twice.
   const replaced = stored && (await readManifestWithHistory(log, manifestTopic(graph.name), false));
   const spent = [...dropState, ...(replaced?.history?.spent ?? [])];
   const manifest = withHistory(fresh, historyAfter(replaced, fresh, spent, spent));
@@ -103,7 +108,7 @@ async function rehearse(
 
   const mappings = mapSavepoint(metadata, plan, manifest, dropState);
   for (const mapping of mappings.sources)
-    if (movesKeys(plan, mapping, true))
+    if (repartitionsKeys(plan, mapping, true))
       await refuseStrandedRecords(log, mapping, metadata.checkpoints.get(mapping.savedStage.id)!);
   const planned = new Map(specs.map((spec) => [spec.name, { config: {}, ...spec }]));
   const restorePlan = { metadata, mappings, job: new Job(plan, manifest, limits(userTopics, planned)) };
@@ -112,8 +117,9 @@ async function rehearse(
 }
 
 /**
- * The manifest says `restoring` from before the first deletion until after the last write. All is written under the
- * manifest's own transactional id, so a second restore shuts the first one out.
+ * Replaces the job's internal topics with the savepoint's contents. The manifest says `restoring` from before the first
+ * deletion until after the last write. Everything is written under the manifest's transactional id, so a second restore
+ * fences the first.
  */
 async function load(
   { log, graph: { name }, file, replicationFactor, clock }: RestoreContext,

@@ -16,8 +16,9 @@ import { shuffleBacklog } from './shuffle-backlog';
 import { fenceTasks, refuseIfRunning } from './stopped-job';
 
 export interface SavepointSize {
+  /** How many entries of state were saved. */
   readonly entries: number;
-  /** Those that were still in shuffle topics. */
+  /** How many unprocessed rows were saved from shuffle topics. */
   readonly rows: number;
 }
 
@@ -60,7 +61,7 @@ async function storedManifest(log: Log, job: string): Promise<Manifest> {
   return manifest;
 }
 
-/** Every commit of a task moves its changelog's end. */
+/** The end offsets of all changelogs, as one string to compare. Any commit of any task changes it. */
 async function endsOf(log: Log, job: string, { stages }: Manifest): Promise<string> {
   const places = stages.flatMap(({ id, tasks: length }) =>
     Array.from({ length }, (_, partition) => ({ topic: changelogTopic(job, id), partition })),
@@ -118,7 +119,7 @@ async function readChangelog(log: Log, place: TopicPartition): Promise<RestoredS
         reader.add(key, value);
       }
     }
-    // Read here, where a damaged entry is explained.
+    // The entries are read inside this `try`, so that a damaged one gets an error that names the changelog.
     const tables = reader.tables().map((table) => ({ ...table, entries: [...table.entries] }));
     return restoredState({ tables, pieceCounts: reader.pieceCounts });
   } catch (error) {
@@ -126,7 +127,10 @@ async function readChangelog(log: Log, place: TopicPartition): Promise<RestoredS
   }
 }
 
-/** Rows oldest first. Other state comes before them, longest name first, which puts side tables before their main one. */
+/**
+ * Sorts an operator's entries for the file. Rows come last, oldest first. Other state comes before them, longest table
+ * name first, which puts a join's formats and flags before its segments.
+ */
 function inFileOrder(tables: readonly RestoredTable[]): ChangelogEntry[] {
   const rankOf = ({ table, value }: ChangelogEntry): number =>
     holdsRows(table) ? readRowHead(value).order : -table.length;

@@ -7,14 +7,18 @@ import { CorruptDataError, TidemarkError, checkFormatVersion, messageOf } from '
 import { readValue, writeValue } from '../../base/serde/values/value-codec';
 import type { Checkpoint } from '../../engine/task/commits/checkpoint';
 
-// The magic text and a version byte, then blocks: a length, sized packed items, and a checksum that continues the last.
+// A savepoint file is the magic text, a version byte, and then blocks. Each block is its length, packed items that are
+// each prefixed by their size, and a checksum that is seeded with the checksum before it.
 export const SAVEPOINT_VERSION = 1;
 
 const MAGIC = Buffer.from('TIDEMARK SAVEPOINT\n');
 const LENGTH_BYTES = 4;
 const BLOCK_BYTES = 1 << 20;
 
-/** An `entry` belongs to the `task` before it, and a `row` to the `shuffle` and `format` before it. */
+/**
+ * One item of a savepoint file. An `entry` belongs to the `task` before it, and a `row` to the `shuffle` and `format`
+ * before it.
+ */
 export type Item =
   | readonly [kind: 'job', name: string, manifest: string]
   | readonly [kind: 'task', stageId: number, partition: number, checkpoint: Checkpoint | undefined]
@@ -33,7 +37,7 @@ async function onFile<Result>(verb: string, path: string, action: Promise<Result
   }
 }
 
-/** Whatever is at `path` stays as it is until the new file is whole and on the disk. */
+/** Writes a savepoint file atomically: whatever is at `path` stays until the new file is complete and synced. */
 export async function writeSavepoint(path: string, items: AsyncIterable<Item>): Promise<void> {
   const temporary = `${path}.${randomUUID()}.partial`;
   const file = await onFile('written', path, open(temporary, 'wx', 0o600));
@@ -69,7 +73,10 @@ export async function writeSavepoint(path: string, items: AsyncIterable<Item>): 
   }
 }
 
-/** Stays open, so that each pass reads the same file even if a newer savepoint takes its name. */
+/**
+ * A savepoint file for reading. It stays open, so that every pass reads the same file even if a newer savepoint takes
+ * its name.
+ */
 export class SavepointFile {
   private constructor(
     readonly path: string,
@@ -80,7 +87,7 @@ export class SavepointFile {
     return new SavepointFile(path, await onFile('read', path, open(path, 'r')));
   }
 
-  /** Each block's items, once its checksum has been checked. */
+  /** Yields the items of each block, after verifying its checksum. */
   async *blocks(): AsyncGenerator<Item[]> {
     const { size } = await this.file.stat();
     const head = await this.read(0, Math.min(size, MAGIC.length + 1));

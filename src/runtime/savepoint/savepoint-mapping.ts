@@ -6,7 +6,10 @@ import { differences, explainLoss } from '../../engine/plan/reconcile';
 import { shuffleTopic } from '../../engine/plan/topic-names';
 import type { SavepointMetadata } from './savepoint-metadata';
 
-/** A saved source or operator, and what takes over from it. */
+/**
+ * Pairs a saved source or operator (`saved`, in `savedStage`) with the one in the new job that takes over its state
+ * (`node` in the graph, `member` in the manifest).
+ */
 export interface MemberMapping<Node> {
   readonly node: Node;
   readonly stage: Stage;
@@ -14,9 +17,10 @@ export interface MemberMapping<Node> {
   readonly saved: Member;
   readonly savedStage: ManifestStage;
   /** Whether each task gets the same records as the saved task of its number did. */
-  readonly stays: boolean;
+  readonly keepsPartitioning: boolean;
 }
 
+/** Pairs a saved shuffle topic with the new job's shuffle that takes over its unprocessed rows. */
 export interface ShuffleMapping {
   readonly shuffle: Shuffle;
   readonly savedTopic: string;
@@ -32,7 +36,10 @@ export interface SavepointMapping {
   readonly dropped: readonly string[];
 }
 
-/** Where state is placed does not change what it means. A topic with fewer partitions, though, is another topic. */
+/**
+ * Whether `now` can take over the state of `saved`. Adding or removing a shuffle, or adding partitions, only moves
+ * state. A topic with fewer partitions must have been recreated, and does not fit.
+ */
 function fits(saved: Member, now: Member): boolean {
   const { shuffled, partitions } = now.signature;
   return (
@@ -43,7 +50,10 @@ function fits(saved: Member, now: Member): boolean {
   );
 }
 
-/** Matches members by name and signature, and refuses to lose what `dropState` does not name. */
+/**
+ * Matches saved sources, operators and shuffles to the new job's by name and signature. Throws if state would be lost
+ * that `dropState` does not name.
+ */
 export function mapSavepoint(
   metadata: SavepointMetadata,
   plan: Plan,
@@ -70,10 +80,10 @@ export function mapSavepoint(
       }
       const index = manifest.stages.findIndex(({ members }) => members.includes(member));
       const stage = plan.stages[index];
-      const stays =
+      const keepsPartitioning =
         saved.signature.shuffled === member.signature.shuffled &&
-        haveSameWidths(savedStage, manifest.stages[index], renamed);
-      const mapping = { stage, member, saved, savedStage, stays };
+        haveSamePartitionCounts(savedStage, manifest.stages[index], renamed);
+      const mapping = { stage, member, saved, savedStage, keepsPartitioning };
       const isIt = ({ name }: SourceNode | OperatorNode): boolean => name === saved.name;
       if (saved.role === 'source') sources.push({ ...mapping, node: stage.sources.find(isIt)! });
       else operators.push({ ...mapping, node: stage.operators.find(isIt)! });
@@ -108,7 +118,12 @@ function explain(saved: Member, all: readonly Member[]): string {
   );
 }
 
-function haveSameWidths(saved: ManifestStage, now: ManifestStage, renamed: (topic: string) => string): boolean {
+/** Whether the stage has as many tasks as before, and each input that it kept has as many partitions. */
+function haveSamePartitionCounts(
+  saved: ManifestStage,
+  now: ManifestStage,
+  renamed: (topic: string) => string,
+): boolean {
   const widths = new Map([
     ...now.members.map(({ role, name, signature }) => [`${role} ${name}`, signature.partitions] as const),
     ...now.shuffles.map(({ topic, partitions }) => [topic, partitions] as const),

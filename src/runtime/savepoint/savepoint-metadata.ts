@@ -4,19 +4,19 @@ import { holdsRows, readRowHead } from '../../engine/state/tables/state-row';
 import type { Checkpoint } from '../../engine/task/commits/checkpoint';
 import type { SavepointFile } from './savepoint-file';
 
-/** All of a savepoint but its entries and rows. */
+/** Everything in a savepoint except its state entries and shuffle rows. */
 export interface SavepointMetadata {
   readonly job: string;
   readonly manifest: Manifest;
-  /** By stage id and partition. A task that never started has none. */
+  /** The saved checkpoints, by stage id and partition. A task that never started has none. */
   readonly checkpoints: ReadonlyMap<number, readonly (Checkpoint | undefined)[]>;
-  /** By topic: how many rows it held, and the watermark after them. */
+  /** By shuffle topic: how many unprocessed rows it held, and the watermark after them. */
   readonly shuffles: ReadonlyMap<string, { readonly rows: number; readonly reached: number }>;
-  /** By operator id: above the order of all its rows, in all tasks. */
+  /** By operator id: a row order (sequence number) above that of all the operator's rows, in all tasks. */
   readonly nextOrders: ReadonlyMap<number, number>;
 }
 
-/** Reads the whole file, and so finds any damage. */
+/** Collects the metadata. It reads the whole file, and so finds any damage before a restore begins. */
 export async function readMetadata(file: SavepointFile): Promise<SavepointMetadata> {
   const checkpoints = new Map<number, (Checkpoint | undefined)[]>();
   const shuffles = new Map<string, { rows: number; reached: number }>();

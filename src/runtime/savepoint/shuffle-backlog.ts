@@ -9,27 +9,28 @@ import { FrameReader } from '../../engine/task/shuffles/shuffle-format';
 import { START_AFRESH } from '../worker/setup/lost-topics';
 import type { Item } from './savepoint-file';
 
-interface WaitingRow {
+/** A row in a shuffle topic that the receiving task had not yet processed. */
+interface UnprocessedRow {
   readonly partition: number;
-  /** What its task's input would have stood at when the row's turn came. */
+  /** The watermark that the receiving input would have had when it processed the row. */
   readonly watermark: number;
   readonly timestamp: number;
   readonly format: string;
   readonly value: Buffer;
 }
 
-/** Rows are carried as the bytes that they are, so the app's serdes are not needed. */
+/** A format that leaves rows as bytes, so that saving needs none of the app's serdes. */
 function undecoded(description: string): ByteFormat {
   return { description, decode: (bytes, start, end) => bytes.subarray(start, end) };
 }
 
-/** Follows one partition as `ShuffleInput` would, and returns the watermark that it ends at. */
-async function* waitingRows(
+/** Yields one partition's unprocessed rows, tracking watermarks as `ShuffleInput` would. Returns the last watermark. */
+async function* unprocessedRows(
   log: Log,
   place: TopicPartition,
   from: ManifestStage,
   input: InputCheckpoint | undefined,
-): AsyncGenerator<WaitingRow, number> {
+): AsyncGenerator<UnprocessedRow, number> {
   const known = input?.senderStageId === from.id ? input.senders : undefined;
   const watermarks = Array.from({ length: from.tasks }, (_, task) => known?.[task]?.[0] ?? -Infinity);
   const due = watermarks.map((_, task) => known?.[task]?.[1]);
@@ -86,16 +87,16 @@ export async function* shuffleBacklog(
   inputs: readonly (InputCheckpoint | undefined)[],
 ): AsyncGenerator<Item> {
   yield ['shuffle', topic];
-  const readers = inputs.map((input, partition) => waitingRows(log, { topic, partition }, from, input));
+  const readers = inputs.map((input, partition) => unprocessedRows(log, { topic, partition }, from, input));
   const heads = await Promise.all(readers.map((reader) => reader.next()));
   for (let format: string | undefined; ;) {
-    let row: WaitingRow | undefined;
+    let row: UnprocessedRow | undefined;
     for (const head of heads) if (!head.done && (!row || head.value.watermark < row.watermark)) row = head.value;
     if (row === undefined) break;
     if (row.format !== format) yield ['format', (format = row.format)];
     yield ['row', row.partition, row.watermark, row.timestamp, row.value];
     heads[row.partition] = await readers[row.partition].next();
   }
-  // Every sender has passed the highest, even if a partition has yet to be told.
+  // Every sender has passed the highest of the partitions' watermarks, even if it has not yet told every partition.
   yield ['watermark', Math.max(...heads.map(({ value }) => value as number))];
 }

@@ -9,7 +9,7 @@ import type { JobWriter } from './job-writer';
 
 const FRAME_BYTES = 64 * 1024;
 
-/** Sends a shuffle's saved rows to their new partitions, as if its first sender had. */
+/** Writes a shuffle's saved rows to their new partitions, as if upstream task 0 had sent them. */
 export class ShuffleMover {
   private readonly frames: readonly FrameWriter[];
   private readonly sequences: number[];

@@ -12,7 +12,10 @@ export async function refuseIfRunning(log: Log, job: string): Promise<void> {
   );
 }
 
-/** Ends the transactions that dead workers left open, and shuts out any that has only lost touch with its group. */
+/**
+ * Fences every task of a job. That ends the transactions that dead workers left open, and shuts out any worker that is
+ * alive but has lost touch with its group.
+ */
 export async function fenceTasks(log: Log, job: string, { stages }: Manifest): Promise<void> {
   for (const { id, tasks } of stages)
     await Promise.all(Array.from({ length: tasks }, (_, partition) => log.fence(transactionalId(job, id, partition))));

@@ -4,7 +4,7 @@ import type { Logger } from '../../base/basics/logger';
 import { MissingTopicError } from '../../base/log/log';
 import { BY_SAVEPOINT } from '../../engine/plan/reconcile';
 import { userTopics } from '../../engine/plan/user-topics';
-import { checkStillThere } from './setup/lost-topics';
+import { checkNotRecreated } from './setup/lost-topics';
 import type { RunningTask, WorkerContext } from './tasks/running-task';
 import type { Scheduler } from './tasks/scheduler';
 import { observeEnds } from './tasks/source-ends';
@@ -16,8 +16,12 @@ const TAKEOVER_INTERVAL = 500;
 const PURGE_INTERVAL = 5000;
 const TOPIC_CHECK_INTERVAL = 10_000;
 
-/** A worker's background chores. */
+/**
+ * Runs a worker's periodic background work. It follows the progress topic, observes the sources' end offsets, purges
+ * shuffle topics, and watches for a takeover, for stalled event time and for changed topics.
+ */
 export class Housekeeper {
+  /** The offset up to which each shuffle partition has been purged. */
   private readonly purged = new Map<string, number>();
 
   constructor(
@@ -53,7 +57,7 @@ export class Housekeeper {
     ]);
   }
 
-  /** Deletes what these tasks have committed past in their shuffle topics. */
+  /** Deletes the shuffle records that these tasks have read and committed. */
   async purge(tasks: readonly RunningTask[]): Promise<void> {
     const { log, host } = this.context;
     const idOf = ({ topic, partition }: { topic: string; partition: number }): string => `${partition} ${topic}`;
@@ -74,7 +78,10 @@ export class Housekeeper {
     }
   }
 
-  /** A new partition would go unread, and its keys would have left their state behind. */
+  /**
+   * Throws if a source topic was deleted or its number of partitions changed. A new partition would go unread, and the
+   * keys that move to it would leave their state behind.
+   */
   private async checkSources(): Promise<void> {
     const { log, job } = this.context;
     const names = [...new Set(userTopics(job.plan.graph).sources.map(({ topic }) => topic.name))];
@@ -97,7 +104,7 @@ export class Housekeeper {
       topic: job.changelogOf(scope.stage),
       partition: scope.partition,
     }));
-    return checkStillThere(log, job, changelogs);
+    return checkNotRecreated(log, job, changelogs);
   }
 
   private async repeat(interval: number, signal: AbortSignal, chore: () => Promise<void>): Promise<void> {
@@ -105,7 +112,7 @@ export class Housekeeper {
     try {
       for (;;) {
         if (interval > 0) await pause(clock, interval, signal);
-        await outages.rideOut(chore, signal);
+        await outages.retry(chore, signal);
       }
     } catch (error) {
       if (!signal.aborted) throw error;

@@ -7,10 +7,14 @@ import type { WorkerService } from './worker-lifecycle';
 
 const MIB = 1 << 20;
 const LOOK_INTERVAL = 250;
-/** Shares of the limit. After a warning, the heap must fall to the calm one before there is another. */
+/** The share of the heap's limit from which garbage collections are profiled. */
 const WATCH_FROM = 0.3;
+/** After a warning, the heap must fall below this share before there is another. */
 const CALM_AT = 0.45;
-/** The next full collection may come only halfway to the limit, and from 80% on V8 may give up. */
+/**
+ * The share at which to warn. It is low because the next full collection may come only halfway from here to the limit,
+ * and from 80% on V8 may give up.
+ */
 const WARN_AT = 0.6;
 /** About what an entry costs on the heap beyond its own bytes. */
 const ENTRY_BYTES = 150;
@@ -58,7 +62,10 @@ export class MemoryWatch implements WorkerService {
   }
 }
 
-/** Of the old generation, where state lives. V8's own figure adds the young one, which is much of a small heap. */
+/**
+ * The limit of the old generation, where state lives. V8's own figure adds the young generation, which is much of a
+ * small heap.
+ */
 function heapLimit(): number {
   const flags = [process.env.NODE_OPTIONS, ...process.execArgv].join(' ');
   const flag = [...flags.matchAll(/--max[-_]old[-_]space[-_]size=(\d+)/g)].at(-1)?.[1];

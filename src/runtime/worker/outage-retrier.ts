@@ -5,7 +5,10 @@ import type { Logger } from '../../base/basics/logger';
 const FIRST_DELAY = 100;
 const LONGEST_DELAY = 2000;
 
-/** Waits out whatever is unavailable, and says so once however many calls are waiting. */
+/**
+ * Retries calls that fail with `UnavailableError`, with back-off and no limit. It logs an outage once, however many
+ * calls are waiting.
+ */
 export class OutageRetrier {
   private waiting = 0;
   private since = 0;
@@ -16,13 +19,15 @@ export class OutageRetrier {
     private readonly logger: Logger,
   ) {}
 
-  /** What is unavailable, while some call waits for it. */
+  /** The latest error message of the current outage, or undefined if no call is waiting. */
   get cause(): string | undefined {
     return this.waiting > 0 ? this.latest : undefined;
   }
 
-  /** Rejects with the signal's reason once that aborts. */
-  async rideOut<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T> {
+  /**
+   * Calls `attempt` until it succeeds or throws another kind of error. Rejects with the signal's reason on an abort.
+   */
+  async retry<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T> {
     let failures = 0;
     try {
       for (;;) {
@@ -44,15 +49,15 @@ export class OutageRetrier {
     }
   }
 
-  /** Like `rideOut`, but it tries at least once, and gives `undefined` if the signal ends the wait. */
-  async rideOutUnlessStopped<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T | undefined> {
+  /** Like `retry`, but it tries at least once, and resolves with `undefined` if the signal ends the wait. */
+  async retryUnlessStopped<T>(attempt: () => Promise<T>, signal: AbortSignal): Promise<T | undefined> {
     try {
       return await attempt();
     } catch (error) {
       if (!(error instanceof UnavailableError)) throw error;
     }
     try {
-      return await this.rideOut(attempt, signal);
+      return await this.retry(attempt, signal);
     } catch (error) {
       if (signal.aborted && error === signal.reason) return undefined;
       throw error;

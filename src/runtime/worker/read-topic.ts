@@ -16,14 +16,18 @@ export interface ReadSettings {
   readonly clock: Clock;
 }
 
-/** A commit is acknowledged a moment before its markers are written. A transaction that is open for longer is not over. */
+/**
+ * How long `untilEnd` waits for an open transaction. Kafka acknowledges a commit a moment before it writes the markers,
+ * so only a transaction that stays open for longer is really unfinished.
+ */
 const MARKER_GRACE = 2000;
 
+/** The outcome of one fetch. */
 type Arrival =
   | { readonly partition: number; readonly offset: number; readonly askedAt: number; readonly fetched: Fetched }
   | { readonly error: unknown };
 
-/** A topic's committed records, decoded. Each partition has one fetch under way or waiting to be read. */
+/** Yields a topic's committed records, decoded. Each partition has one fetch under way or waiting to be read. */
 export async function* readTopic(
   log: Log,
   topic: TopicSettings,
@@ -59,7 +63,7 @@ export async function* readTopic(
       return { partition, offset, askedAt, fetched };
     };
     void outages
-      .rideOut(fetch, signal)
+      .retry(fetch, signal)
       .catch((error: unknown) => ({ error }))
       .then((arrival) => arrivals.push(arrival) && wakeup.call());
   };

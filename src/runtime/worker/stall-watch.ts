@@ -9,10 +9,12 @@ import type { RunContext } from './tasks/task-runner';
 
 export const STALL_LOOK_INTERVAL = 1000;
 const STUCK_AFTER = 60_000;
-/** A trickle of records stalls time again and again, always for the same reason. */
+/** How long before the same warning is repeated. A trickle of records stalls time again and again for one reason. */
 const REPEAT_AFTER = 3_600_000;
 
-/** An operator of one task, whose watermark has stood still since it was first seen with something waiting. */
+/**
+ * An operator of one task that has something waiting for event time, and whose watermark has not moved since `since`.
+ */
 interface Wait {
   readonly task: Task;
   readonly node: OperatorNode;
@@ -24,7 +26,7 @@ interface Wait {
 /** Warns when an operator has waited a minute for a watermark that does not move. */
 export class StallWatch {
   private waits = new Map<Operator, Wait>();
-  /** By operator and the clock that held it. */
+  /** When each warning was last given, by the operator and the source partition or assigner that held it back. */
   private readonly warnedAt = new Map<string, number>();
   private lookedAt = -Infinity;
 
@@ -33,7 +35,7 @@ export class StallWatch {
     private readonly logger: Logger,
   ) {}
 
-  /** May be called at any rate. */
+  /** Checks the tasks' operators and warns of any that are stuck. It limits its own rate, so it may be called often. */
   look(tasks: readonly Task[]): void {
     const now = this.context.clock.now();
     if (Math.abs(now - this.lookedAt) < STALL_LOOK_INTERVAL / 2) return;
@@ -61,7 +63,7 @@ export class StallWatch {
     const [{ node, task }] = waits;
     const ids = waits.map(({ task: { scope } }) => progressKey(job.stageId(scope.stage), scope.partition));
     const stall = explainStall(progress.overview(), task.scope.stage, node, ids);
-    // An inner join owes no rows. It suffers only when one input runs far ahead, and its state grows.
+    // An inner join holds no output back. A stall harms it only when one input runs far ahead and its state grows.
     if (stall === undefined || (node.parameters.outer === 'none' && isIntervalJoin(node) && !stall.isSuspect)) return;
     for (const wait of waits) wait.isReported = true;
     const causes = stall.holders.map(({ name, task: holder }) => JSON.stringify([node.name, name, holder]));
@@ -75,7 +77,7 @@ function isIntervalJoin({ type }: OperatorNode): boolean {
   return type === 'interval join';
 }
 
-/** Whether it holds anything that only a later watermark lets go. */
+/** Whether the operator holds state or timers that only a later watermark releases. */
 function waitsForEventTime({ context: { store, hasEventTime }, watermark }: Operator, node: OperatorNode): boolean {
   if (!hasEventTime || watermark === Infinity) return false;
   if (isIntervalJoin(node)) return store.size > 0;

@@ -32,6 +32,7 @@ export interface WorkerStatus {
   readonly http?: { readonly host: string; readonly port: number };
 }
 
+/** Builds a worker's status from its own tasks and, once there is one, the overview of the whole job. */
 export function workerStatus(
   name: string,
   state: WorkerStatus['state'],

@@ -23,25 +23,34 @@ const NEXT_STATES: Record<State, readonly State[]> = {
   failed: [],
 };
 
-/** Something that starts before a worker's job does, and stops after it, also if it never started. */
+/**
+ * A part of a worker, such as its HTTP server, that starts before the job and stops after it. `stop` is called even if
+ * `start` never was.
+ */
 export interface WorkerService {
   start?(): void | Promise<void>;
   stop(): void | Promise<void>;
 }
 
-/** A worker from start to stop, on any log. */
+/**
+ * Takes a worker through its states. It starts the services, opens the state backend and the log (Kafka, or one in
+ * memory), sets the job up and joins the group. A stop or a failure closes all of them.
+ */
 export class WorkerLifecycle {
+  /** Resolves when a stop is asked for, by the user or by a failure. */
   private readonly stopping: Promise<unknown>;
+  /** Settles when the shutdown is complete. */
   private readonly ended: Promise<void>;
-  /** Whether a caller will hear of a failure. If none will, it is logged. */
-  private isWatched = false;
+  /** True once someone has asked for `done`, and so will hear of a failure. Otherwise a failure is logged. */
+  private isDoneAwaited = false;
   state: State = 'created';
   private readonly stopAsked = new AbortController();
   private failure: { readonly error: unknown } | undefined;
   private log: Log | undefined;
   private backend: Promise<OpenBackend> | undefined;
-  private setUpOutages: OutageRetrier | undefined;
-  private run: TaskManager | undefined;
+  /** Retries during the job's setup. The task manager has a retrier of its own for later. */
+  private setupRetrier: OutageRetrier | undefined;
+  private taskManager: TaskManager | undefined;
 
   constructor(
     private readonly graph: Graph,
@@ -57,33 +66,34 @@ export class WorkerLifecycle {
     }
     this.stopping = new Promise((resolve) => this.stopAsked.signal.addEventListener('abort', resolve));
     this.ended = this.stopping.then(() => this.shutDown());
-    // A failed start is reported by `start`, and must not also end the process for want of a listener here.
+    // `start` and `done` report a failure. It must not also end the process as an unhandled rejection.
     this.ended.catch(() => {});
   }
 
   /** Resolves after a clean stop, and rejects with the cause of a failure. */
   get done(): Promise<void> {
-    this.isWatched = true;
+    this.isDoneAwaited = true;
     return this.ended;
   }
 
   get queryService(): QueryService | undefined {
-    return this.run?.queryService;
+    return this.taskManager?.queryService;
   }
 
-  /** Once the job has been set up. */
+  /** What the worker's tasks share. It is undefined until the job has been set up. */
   get context(): RunContext | undefined {
-    return this.run?.context;
+    return this.taskManager?.context;
   }
 
+  /** The error message of the outage that the worker is waiting out, if there is one. */
   get outage(): string | undefined {
-    return (this.run?.context.outages ?? this.setUpOutages)?.cause;
+    return (this.taskManager?.context.outages ?? this.setupRetrier)?.cause;
   }
 
   async start(): Promise<void> {
     if (this.state !== 'created') throw new TidemarkError('A worker can be started only once. Make a new one.');
     this.moveTo('starting');
-    await Promise.race([this.startUp().catch(this.fail), this.stopping]);
+    await Promise.race([this.startUp().catch(this.failStartUp), this.stopping]);
     if (this.stopAsked.signal.aborted) await this.done;
   }
 
@@ -93,7 +103,7 @@ export class WorkerLifecycle {
   }
 
   status(): WorkerStatus {
-    return this.run?.status(this.state) ?? workerStatus(this.graph.name, this.state);
+    return this.taskManager?.status(this.state) ?? workerStatus(this.graph.name, this.state);
   }
 
   private async startUp(): Promise<void> {
@@ -109,21 +119,24 @@ export class WorkerLifecycle {
     const log = await this.openLog(signal);
     if (signal.aborted) return log.close();
     this.log = log;
-    const outages = (this.setUpOutages = new OutageRetrier(clock, logger));
-    const job = await outages.rideOut(() => setUpJob(log, graph, settings), signal);
-    for (const { topic } of userTopics(graph).sinks) await outages.rideOut(() => prepareToWrite(topic), signal);
+    const outages = (this.setupRetrier = new OutageRetrier(clock, logger));
+    const job = await outages.retry(() => setUpJob(log, graph, settings), signal);
+    for (const { topic } of userTopics(graph).sinks) await outages.retry(() => prepareToWrite(topic), signal);
     signal.throwIfAborted();
-    this.run = new TaskManager(log, backend, job, settings, this.failRunning);
-    await this.run.join();
+    this.taskManager = new TaskManager(log, backend, job, settings, this.failWorker);
+    await this.taskManager.join();
     if (!signal.aborted) this.moveTo('running');
   }
 
-  /** What goes wrong in starting, once a stop has been asked for, is only a result of that. */
-  private readonly fail = (error: unknown): void => {
-    if (!this.stopAsked.signal.aborted) this.failRunning(error);
+  /**
+   * Records an error from starting. An error after a stop was asked for is only a result of that stop, and is ignored.
+   */
+  private readonly failStartUp = (error: unknown): void => {
+    if (!this.stopAsked.signal.aborted) this.failWorker(error);
   };
 
-  private readonly failRunning = (error: unknown): void => {
+  /** Stops the worker with an error. The first error is the one reported. */
+  private readonly failWorker = (error: unknown): void => {
     this.failure ??= { error };
     this.askToStop();
   };
@@ -135,14 +148,15 @@ export class WorkerLifecycle {
   }
 
   private async shutDown(): Promise<void> {
-    await this.run?.stop().catch(this.failRunning);
+    await this.taskManager?.stop().catch(this.failWorker);
     const { failure } = this;
     await this.log?.close();
     await this.backend?.then((backend) => backend.close()).catch(() => {});
     for (const service of this.services) await service.stop();
     this.moveTo(failure ? 'failed' : 'stopped');
     if (failure === undefined) return;
-    if (!this.isWatched) this.settings.logger.error(`Job '${this.graph.name}' has failed. ${messageOf(failure.error)}`);
+    if (!this.isDoneAwaited)
+      this.settings.logger.error(`Job '${this.graph.name}' has failed. ${messageOf(failure.error)}`);
     throw failure.error;
   }
 

@@ -34,7 +34,7 @@ export function showSpan(millis) {
 }
 
 /**
- * A time that no date can hold gives its number as the day.
+ * Splits a time into its UTC date and time of day. A time beyond the range of dates gives its number as the day.
  * @type {(time: number) => { day: string, clock: string }}
  */
 export function dateParts(time) {
@@ -45,7 +45,7 @@ export function dateParts(time) {
 }
 
 /**
- * With its date, unless that is the date of `now`.
+ * Shows a time of day, with its date unless that is the date of `now`.
  * @type {(time: number, now: number) => string}
  */
 export function showTime(time, now) {
@@ -55,7 +55,7 @@ export function showTime(time, now) {
 }
 
 /**
- * Ascending numbers, as "0–3, 7".
+ * Shows ascending numbers as ranges, such as "0–3, 7".
  * @type {(numbers: number[]) => string}
  */
 export function showRanges(numbers) {

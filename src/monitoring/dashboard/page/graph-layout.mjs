@@ -43,7 +43,8 @@ function routeBetween(from, to) {
 }
 
 /**
- * Orders a layer by where its feeders are, which keeps most edges from crossing. Returns its breadth.
+ * Orders a layer's slots by where their upstream slots (`feeders`) are, which keeps most edges from crossing. Returns
+ * the layer's breadth.
  * @type {(layer: Slot[]) => number}
  */
 function spread(layer) {

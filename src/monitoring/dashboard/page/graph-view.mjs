@@ -6,7 +6,7 @@ import { showBytes, showCount, showRate } from './format.mjs';
 import { layOut } from './graph-layout.mjs';
 
 /**
- * Pixels along the flow and across it.
+ * The graph's measurements in pixels. `length` and `gap` run along the flow, and `breadth` across it.
  * @typedef {object} Frame
  * @property {number} length
  * @property {number} gap
@@ -47,7 +47,7 @@ export function graphView(outline, job, rates, room) {
 }
 
 /**
- * Left to right where that fits, and otherwise downwards.
+ * Lays the graph out from left to right if that fits in `room` pixels, and otherwise downwards.
  * @type {(layout: Layout, room: number) => Frame}
  */
 function frameFor({ layers, breadth }, room) {
@@ -66,7 +66,7 @@ function frameFor({ layers, breadth }, room) {
 }
 
 /**
- * `entries` has where the edge meets each slot of its route.
+ * Draws an edge. `entries` has the points at which it meets each slot of its route.
  * @type {(edge: EdgeView, entries: number[][], frame: Frame) => { lines: SVGElement[], label: HTMLElement | false }}
  */
 function edgeView({ steps, shuffled }, entries, { length, gap, turn }) {

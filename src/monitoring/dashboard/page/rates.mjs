@@ -1,7 +1,9 @@
 /** @import { StatusDocument, TaskView } from '../../http/status-format' */
 import { sumOf } from './lists.mjs';
 
-/** Counts come with commits, so a rate over a single poll would jump about. */
+/**
+ * The milliseconds over which a rate is averaged. Counts change only at commits, so one poll's rate would jump about.
+ */
 const SMOOTHING = 5000;
 
 /** Records a second through each node of the graph, from one status to the next. */
@@ -28,7 +30,7 @@ export class Rates {
   }
 
   /**
-   * Of these nodes together. It is unknown until the second status.
+   * The records a second through these nodes together. The rate is unknown until the second status.
    * @type {(nodes: readonly { id: string }[]) => number | undefined}
    */
   of(nodes) {

@@ -10,7 +10,7 @@
 const TIMEOUT = 5000;
 const TOKEN_KEY = 'tidemark-token';
 
-/** It only ever travels in a header. */
+/** The bearer token. It is only ever sent in a header, never in a URL. */
 let token = withStorage((storage) => storage.getItem(TOKEN_KEY));
 
 /** @type {(entered: string) => void} */
@@ -20,7 +20,8 @@ export function keepToken(entered) {
 }
 
 /**
- * The tab's storage. A browser that blocks cookies refuses it, and the token then lasts until a reload.
+ * Calls `use` with the tab's storage. A browser that blocks cookies refuses that, and the token then lasts only until a
+ * reload.
  * @type {<T>(use: (storage: Storage) => T) => T | null}
  */
 function withStorage(use) {

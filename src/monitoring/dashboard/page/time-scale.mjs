@@ -15,7 +15,7 @@ const STEPS = [
 ];
 
 /**
- * Nothing if there is no finite watermark.
+ * Chooses the axis for these watermarks, or returns undefined if none is finite.
  * @type {(watermarks: number[], now: number) => TimeScale | undefined}
  */
 export function timeScale(watermarks, now) {
@@ -38,7 +38,8 @@ export function timeScale(watermarks, now) {
 }
 
 /**
- * One stray record would squeeze all other partitions into a point. One that trails stays, for it is what matters.
+ * Drops watermarks that are far ahead, since one would squeeze all the others into a point. A watermark that is far
+ * behind stays, because it is what holds time back.
  * @type {(sorted: number[], now: number) => number[]}
  */
 function withoutFarFuture(sorted, now) {

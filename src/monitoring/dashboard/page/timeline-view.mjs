@@ -10,7 +10,10 @@ import { timeScale } from './time-scale.mjs';
 /** @typedef {keyof typeof CONDITIONS} Condition */
 /** @typedef {{ scale: TimeScale | undefined, now: number, heldAt: number }} Axis */
 
-/** In the order of a folded source's rows. Each has a sign and words, so that none is told by colour alone. */
+/**
+ * The conditions that a partition can be in, in the order of their rows when partitions share rows. Each has a sign and
+ * words, so that none is told by colour alone.
+ */
 const CONDITIONS = {
   holds: '◆ holds time',
   none: '? no watermark',
@@ -24,7 +27,8 @@ const LONGEST_LIST = 8;
 const NOTABLE_DELAY = 5000;
 
 /**
- * Some partition is always the lowest, and in a healthy job they take turns. That needs no alarm colour.
+ * Whether event time is held back enough for an alarm colour. Being the lowest is not enough: some partition always is,
+ * and in a healthy job they take turns.
  * @type {(clocks: readonly ClockView[]) => boolean}
  */
 export function isHeldBack(clocks) {
@@ -38,7 +42,8 @@ export function isHeldBack(clocks) {
 export const isCrowded = (clocks) => clocks.length > MOST_ROWS;
 
 /**
- * Where there are many, a source's partitions in the same condition share a row, each with a mark of its own.
+ * Draws the timeline. If there are many partitions, those of one source in the same condition share a row, each with a
+ * mark of its own.
  * @type {(clocks: readonly ClockView[], now: number, isUnfolded: boolean) => Child[]}
  */
 export function timelineView(clocks, now, isUnfolded) {
@@ -66,7 +71,7 @@ function conditionOf({ holdsTime, watermark, idle }, scale) {
 }
 
 /**
- * In percent. What is off the scale is at its edge.
+ * A time's position on the axis, in percent. A time that is off the scale is put at its edge.
  * @type {(time: number, scale: TimeScale | undefined) => number}
  */
 function placeOf(time, scale) {

@@ -27,10 +27,12 @@ function stagesOf(job: Job): MemberInfo['stages'] {
   }));
 }
 
+/** The topics that a worker subscribes to: every stage's changelog and inputs. */
 export function groupTopics(job: Job): string[] {
   return [...new Set(stagesOf(job).flatMap(({ changelog, inputs }) => [changelog, ...inputs.map(([topic]) => topic)]))];
 }
 
+/** Encodes the user data that a worker sends when it joins the group. */
 export function memberInfo(job: Job, owned: readonly TopicPartition[]): Buffer {
   const info: MemberInfo = {
     version: MEMBER_INFO_VERSION,
@@ -41,7 +43,10 @@ export function memberInfo(job: Job, owned: readonly TopicPartition[]): Buffer {
   return Buffer.from(JSON.stringify(info));
 }
 
-/** Nothing for a member that is no worker. A leader that cannot read a later release's stops, so that one of those leads. */
+/**
+ * Decodes a member's user data, or returns undefined if the member is not a Tidemark worker. It throws on a later
+ * release's format, so that this leader stops and a worker of that release leads.
+ */
 function parseInfo({ id, userData }: GroupMember): MemberInfo | undefined {
   let info: MemberInfo | null;
   try {

@@ -1,17 +1,23 @@
-/** A stage, and how many of its tasks each worker has now. */
+/** A stage's number of tasks, and how many of them each worker has now. */
 export interface HeldStage {
   readonly tasks: number;
   readonly held: readonly number[];
 }
 
-/** What is left of a stage once every worker has its even share. A worker gets one extra at most. */
+/**
+ * The tasks of a stage that are left over once every worker has its even share. Each worker gets at most one of these
+ * extras, and `holders` has the workers that do.
+ */
 interface Extras {
   readonly holders: Set<number>;
-  /** By worker: 0 if it would only keep a task that it has, and 1 if one would have to move. */
+  /** By worker, the cost of giving it an extra: 0 if it would keep a task that it has, and 1 if a task would move. */
   readonly moves: readonly number[];
 }
 
-/** The cheapest way found for a worker to gain an extra: of this stage, and perhaps from a worker that gains another. */
+/**
+ * The cheapest way found for a worker to gain an extra task. It takes one of `extras`, perhaps from the worker `from`,
+ * which then gains another in turn. `moves` is the cost of the whole chain.
+ */
 interface Gain {
   readonly moves: number;
   readonly extras: Extras;
@@ -44,7 +50,10 @@ export function spreadTasks(stages: readonly HeldStage[], workers: number): numb
   return all.map(({ holders }, stage) => loads.map((_, worker) => shares[stage] + Number(holders.has(worker))));
 }
 
-/** Bellman-Ford, since to undo an earlier move has a negative cost. */
+/**
+ * Finds each worker's cheapest gain when one more extra of `spare` is given out. It uses Bellman-Ford, because undoing
+ * an earlier move has a negative cost.
+ */
 function cheapestGains(spare: Extras, all: readonly Extras[]): Map<number, Gain> {
   const gains = new Map<number, Gain>();
   const offer = (extras: Extras, from: number | undefined, movesSoFar: number): boolean => {

@@ -6,8 +6,8 @@ import { readManifest } from '../setup/job-setup';
 import { OutdatedError } from '../restores/task-start';
 
 /**
- * Tells a worker that a newer version has left with no tasks from one that is only spare. A newer manifest alone is no
- * takeover: the worker that wrote it may never join, and the job must then go on.
+ * Stops a worker that has no tasks because a newer version of the job has taken them, and leaves alone one that is only
+ * a spare. A newer manifest alone is no takeover: the worker that wrote it may never join, and the job must then go on.
  */
 export class TakeoverWatch {
   private readUpTo = 0;

@@ -12,10 +12,11 @@ import { QueryService } from '../queries/query-service';
 import type { RunningTask } from '../tasks/running-task';
 import { Scheduler } from '../tasks/scheduler';
 import { type WorkerStatus, workerStatus } from '../status';
-import { stallAdvice } from '../tasks/task-failure-policy';
+import { blockedLoopAdvice } from '../tasks/task-failure-policy';
 import { type SlotContext, TaskSlot } from '../tasks/task-slot';
 import { Housekeeper } from '../housekeeper';
 
+/** The worker's options that bear on running tasks. Durations are in milliseconds. */
 export interface RunSettings {
   readonly clock: Clock;
   readonly logger: Logger;
@@ -23,20 +24,26 @@ export interface RunSettings {
   readonly commitInterval: number;
   readonly sessionTimeout: number;
   readonly skipDeleted?: readonly string[];
-  /** Where this worker answers queries. It is asked once the worker's companions have started. */
+  /**
+   * Gives the address at which this worker answers queries. It is a function because the port is known only once the
+   * HTTP server has started.
+   */
   readonly queryAddress?: () => string | undefined;
 }
 
-/** How long a stop waits for last commits. What is not committed by then is done again by the next owner. */
-const STOP_PATIENCE = 20_000;
+/** How long a stop waits for the last commits. The tasks' next owners redo whatever is not committed by then. */
+const STOP_TIMEOUT = 20_000;
 
-/** One member of a job's group: it runs whichever tasks the group gives it. */
+/**
+ * A worker's membership of its job's consumer group. It opens a slot for each task that the group assigns, and releases
+ * the slots of tasks that are taken away.
+ */
 export class TaskManager {
   readonly queryService: QueryService;
   readonly context: SlotContext;
   private readonly scheduler: Scheduler;
   private readonly housekeeper: Housekeeper;
-  /** Released slots stay until they have closed. */
+  /** The slots by task id. A released slot stays here until its task has closed. */
   private readonly slots = new Map<string, TaskSlot>();
   private readonly stopped = new AbortController();
   private membership: Promise<Membership> | undefined;
@@ -49,10 +56,10 @@ export class TaskManager {
     const progress = new ProgressReader(log, job);
     const host = { ...sharedHost(logger, print, false), address: settings.queryAddress?.() };
     const tasks = (): RunningTask[] => this.runningTasks();
-    const onStall = (millis: number): void => {
-      if (millis >= sessionTimeout / 2) host.warnOnce('stall', stallAdvice(millis, sessionTimeout));
+    const onBlocked = (millis: number): void => {
+      if (millis >= sessionTimeout / 2) host.warnOnce('stall', blockedLoopAdvice(millis, sessionTimeout));
     };
-    this.scheduler = new Scheduler({ clock, board: progress.board, tasks, onStall });
+    this.scheduler = new Scheduler({ clock, board: progress.board, tasks, onBlocked });
     const outages = new OutageRetrier(clock, logger);
     const { wake } = this.scheduler;
     this.context = {
@@ -61,18 +68,18 @@ export class TaskManager {
       wake,
       requests: { clock, outages, wake },
       confirmMembership: async () => (await this.membership)?.confirm(),
-      stalls: new Map(),
+      lossesAfterBlocking: new Map(),
     };
     this.housekeeper = new Housekeeper(
       this.context,
       this.scheduler,
       tasks,
-      () => this.hasJoined && this.held().length === 0,
+      () => this.hasJoined && this.assignedSlots().length === 0,
     );
-    this.queryService = new QueryService(this.context, () => this.held());
+    this.queryService = new QueryService(this.context, () => this.assignedSlots());
   }
 
-  /** Resolves once it has its first assignment. */
+  /** Starts the scheduler and the housekeeper, and joins the group. Resolves once the first assignment has come. */
   async join(): Promise<void> {
     const { log, job, sessionTimeout } = this.context;
     const { signal } = this.stopped;
@@ -85,17 +92,17 @@ export class TaskManager {
       userData: () =>
         memberInfo(
           job,
-          this.held().map(({ stage, partition }) => ({ topic: job.changelogOf(stage), partition })),
+          this.assignedSlots().map(({ stage, partition }) => ({ topic: job.changelogOf(stage), partition })),
         ),
       assign: assignTasks,
-      onAssignment: (partitions) => this.adopt(partitions),
+      onAssignment: (partitions) => this.applyAssignment(partitions),
       onFailure: this.onFailure,
     });
     await this.membership;
     this.hasJoined = true;
   }
 
-  /** Commits, and then leaves the group. */
+  /** Lets every running task commit, and then leaves the group. */
   async stop(): Promise<void> {
     const { clock, logger } = this.context;
     const tasks = this.runningTasks();
@@ -112,9 +119,9 @@ export class TaskManager {
       );
       return true;
     };
-    const patience = new AbortController();
-    const finished = await Promise.race([finish(), pause(clock, STOP_PATIENCE, patience.signal)]).finally(() =>
-      patience.abort(),
+    const timeout = new AbortController();
+    const finished = await Promise.race([finish(), pause(clock, STOP_TIMEOUT, timeout.signal)]).finally(() =>
+      timeout.abort(),
     );
     if (!finished)
       logger.warn('The brokers did not answer in time, so the worker stops without its last commits. Nothing is lost.');
@@ -125,12 +132,12 @@ export class TaskManager {
     return workerStatus(
       job.name,
       state,
-      this.held().map((slot) => slot.status()),
+      this.assignedSlots().map((slot) => slot.status()),
       progress.overview(),
     );
   }
 
-  private held(): TaskSlot[] {
+  private assignedSlots(): TaskSlot[] {
     return [...this.slots.values()]
       .filter(({ isReleased }) => !isReleased)
       .sort((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true }));
@@ -142,22 +149,24 @@ export class TaskManager {
     return tasks;
   }
 
-  private adopt(partitions: readonly TopicPartition[]): void {
+  /** Opens and releases slots to match a new assignment. Each assigned changelog partition stands for one task. */
+  private applyAssignment(partitions: readonly TopicPartition[]): void {
     if (this.stopped.signal.aborted) return;
     const { job, logger } = this.context;
-    const leaving = new Set(this.held());
-    const before = this.held()
+    const leaving = new Set(this.assignedSlots());
+    const before = this.assignedSlots()
       .map(({ id }) => id)
       .join(', ');
     for (const stage of job.plan.stages) {
       for (const { partition } of partitions.filter(({ topic }) => topic === job.changelogOf(stage))) {
         const earlier = [...this.slots.values()].find((slot) => slot.stage === stage && slot.partition === partition);
+        // A task that the worker already has keeps its slot. A slot that was released earlier is replaced.
         if (earlier === undefined || !leaving.delete(earlier))
           this.add(new TaskSlot(this.context, stage, partition, earlier));
       }
     }
     for (const slot of leaving) slot.release();
-    const after = this.held()
+    const after = this.assignedSlots()
       .map(({ id }) => id)
       .join(', ');
     if (after !== before || !this.hasJoined)

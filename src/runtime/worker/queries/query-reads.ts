@@ -19,7 +19,8 @@ interface Read {
  */
 export class CommittedReads {
   private readonly waiting = new Set<Read>();
-  private cancelHurry: (() => void) | undefined;
+  /** Cancels the timer that forces an early commit for the waiting queries. */
+  private cancelEarlyCommit: (() => void) | undefined;
 
   constructor(
     private readonly context: WorkerContext,
@@ -27,16 +28,20 @@ export class CommittedReads {
     private readonly commitNow: () => void,
   ) {}
 
+  /** Whether any query is waiting for the next commit. */
   get areWaiting(): boolean {
     return this.waiting.size > 0;
   }
 
-  /** Rejects with `UnavailableError` if another try, here or at a new owner, may succeed. */
+  /**
+   * Reads a key's state at the next commit. Rejects with `UnavailableError` if another try, here or at a new owner, may
+   * succeed.
+   */
   read(query: StateQuery, signal: AbortSignal): Promise<RowCopy[]> {
     return new Promise((resolve, reject) => {
       const read = { query, resolve, reject };
       this.waiting.add(read);
-      this.cancelHurry ??= this.context.clock.after(COMMIT_WITHIN, this.commitNow);
+      this.cancelEarlyCommit ??= this.context.clock.after(COMMIT_WITHIN, this.commitNow);
       signal.addEventListener('abort', () => {
         this.waiting.delete(read);
         reject(new UnavailableError('Its commit has not ended.'));
@@ -44,7 +49,10 @@ export class CommittedReads {
     });
   }
 
-  /** Must be called in the same turn in which the commit was taken. */
+  /**
+   * Reads the state for all waiting queries, and answers them once `committing` succeeds. It must be called right after
+   * the commit was taken, before the task processes anything more.
+   */
   readAt(committing: Promise<boolean>): void {
     const reads = this.takeWaiting();
     if (reads.length === 0) return;
@@ -60,14 +68,14 @@ export class CommittedReads {
   }
 
   private takeWaiting(): Read[] {
-    this.cancelHurry?.();
-    this.cancelHurry = undefined;
+    this.cancelEarlyCommit?.();
+    this.cancelEarlyCommit = undefined;
     const reads = [...this.waiting];
     this.waiting.clear();
     return reads;
   }
 
-  /** Gives the function that answers. */
+  /** Copies the queried state now, and returns a function that answers the query with it later. */
   private snapshot(read: Read): () => void {
     const { operators } = this.runner.task.chain;
     const { store } = operators.find(({ context }) => context.name === read.query.operator)!.context;
@@ -80,8 +88,9 @@ export class CommittedReads {
   }
 
   /**
-   * With nothing to commit, no fence would show. The group alone cannot tell either: a task may have gone to another
-   * worker and come back. But every owner writes to the changelog before it runs.
+   * Throws if another worker has run the task since this one's last commit. With nothing to commit, a fenced task gets
+   * no error from Kafka. The group alone cannot tell either, since the task may have moved away and come back. But
+   * every owner writes to the changelog before it runs, so the changelog's end tells.
    */
   private async confirmCurrent(): Promise<void> {
     const { log, job, confirmMembership } = this.context;

@@ -10,9 +10,10 @@ import { homeOf, keyPlacement } from '../../../engine/task/chain/key-placement';
 import { progressKey } from '../../../engine/task/progress/progress';
 import type { SlotContext, TaskSlot } from '../tasks/task-slot';
 
-/** Puts a query to the worker at an address. */
+/** Sends a query to the worker at an address. */
 export type AskOwner = (address: string, query: StateQuery, signal: AbortSignal) => Promise<RowCopy[]>;
 
+/** The task that owns a key. */
 interface Place {
   readonly id: string;
   readonly stage: Stage;
@@ -21,7 +22,7 @@ interface Place {
 
 const OWNER_CHECK_INTERVAL = 100;
 
-/** Throws unless the graph has an operator of this name whose functions can keep state by key. */
+/** Finds the named operator. Throws unless it is one whose functions can keep keyed state. */
 export function queriedOperator(graph: Graph, name: string): OperatorNode {
   const operators = graph.nodes.filter((node) => node.kind === 'operator');
   const queryable = operators.filter(
@@ -37,18 +38,22 @@ export function queriedOperator(graph: Graph, name: string): OperatorNode {
   throw new TidemarkError(`${problem} ${names ? `These can be queried: ${names}.` : 'None can be queried.'}`);
 }
 
-/** Takes a query to its task. Each call is one try, which rejects with `UnavailableError` if another may succeed. */
+/**
+ * Routes a query to the task that owns its key. Each call is one try, which rejects with `UnavailableError` if another
+ * may succeed.
+ */
 export class QueryService {
   constructor(
     private readonly context: SlotContext,
-    private readonly held: () => TaskSlot[],
+    private readonly assignedSlots: () => TaskSlot[],
   ) {}
 
-  /** From this worker's own tasks only. */
+  /** Answers another worker's query, from this worker's own tasks only. */
   answer(query: StateQuery, signal: AbortSignal): Promise<RowCopy[]> {
     return this.readHere(this.placeOf(query), query, signal);
   }
 
+  /** Answers a query from this worker's own task, or else asks the worker that has the task. */
   async find(query: StateQuery, askOwner: AskOwner, signal: AbortSignal): Promise<RowCopy[]> {
     const place = this.placeOf(query);
     try {
@@ -81,7 +86,7 @@ export class QueryService {
         'The worker that ran it last answers no queries. Give every worker http: { port, queries: true }.',
       );
     }
-    // A frozen owner never answers, so the wait ends when the task has another.
+    // A frozen owner never answers, so the request is aborted once the task has been started again.
     const asking = new AbortController();
     signal.addEventListener('abort', () => asking.abort());
     const watch = async (): Promise<void> => {
@@ -94,7 +99,7 @@ export class QueryService {
   }
 
   private slotAt({ id }: Place): TaskSlot | undefined {
-    return this.held().find((slot) => slot.id === id);
+    return this.assignedSlots().find((slot) => slot.id === id);
   }
 
   private placeOf({ operator, id }: StateQuery): Place {

@@ -19,11 +19,11 @@ export interface QueryOptions {
 
 const RETRY_DELAY = 100;
 
-/** A worker's queries, from the caller's arguments to the value. */
+/** Implements `worker.query`: it checks the arguments, retries until the time-out, and decodes the answer. */
 export class Queries {
   constructor(
     private readonly graph: Graph,
-    private readonly life: WorkerLifecycle,
+    private readonly lifecycle: WorkerLifecycle,
     private readonly clock: Clock,
     private readonly askOwner: AskOwner,
   ) {}
@@ -57,7 +57,7 @@ export class Queries {
         return await this.tryOnce(query, attempt.signal);
       } catch (error) {
         if (!(error instanceof UnavailableError)) throw error;
-        // A try that the deadline cut short says less than the one before it.
+        // The error of a try that the deadline cut short says less than the one before it, so that one is kept.
         if (obstacle === undefined || !attempt.signal.aborted) obstacle = error;
       } finally {
         cancel();
@@ -70,7 +70,7 @@ export class Queries {
   }
 
   private tryOnce(query: StateQuery, signal: AbortSignal): Promise<RowCopy[]> {
-    const { state, queryService } = this.life;
+    const { state, queryService } = this.lifecycle;
     if (state === 'running') return queryService!.find(query, this.askOwner, signal);
     if (state === 'starting') throw new UnavailableError('The worker has not joined its group.');
     throw new TidemarkError(

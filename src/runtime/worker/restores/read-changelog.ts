@@ -3,7 +3,10 @@ import { readRange } from '../../../base/log/read-range';
 import type { ChangelogPart, CopyStamp } from '../../../engine/state/changelog/backend';
 import { checkedRecord } from '../../../engine/state/changelog/changelog-format';
 
-/** The records that a copy lacks before `end`, a fetch at a time. The last part's stamp is at `end`. */
+/**
+ * Yields the changelog records that a backend's copy lacks, from `copied` up to `end`, one fetch at a time. The last
+ * part's stamp has the offset `end`.
+ */
 export async function* readChangelog(
   log: Log,
   changelog: TopicPartition,

@@ -13,6 +13,7 @@ import { readChangelog } from './read-changelog';
 
 const STEPS_BETWEEN_YIELDS = 4096;
 
+/** What the restore of one task needs. Aborting `signal` cancels the restore. */
 export interface RestoreContext {
   readonly log: Log;
   readonly job: Job;
@@ -22,8 +23,9 @@ export interface RestoreContext {
 }
 
 /**
- * Brings a store up to the end of a task's changelog, from its own copy where that will do. The task must have been
- * fenced first, or the end could still move.
+ * Replays a task's changelog into its store, and returns the state with the changelog's end offset. If the backend has
+ * a usable copy of the changelog, only the records after that copy are read. The task's transactional id must have been
+ * fenced first, or an earlier owner could still move the end.
  */
 export async function restore(
   restoring: RestoreContext,
@@ -52,7 +54,7 @@ export async function restore(
       if (records.length > 0) store.replay(records, { incarnation, offset: fetched.nextOffset, asOf });
       report(fetched.nextOffset);
     }
-    // Had a newer owner written meanwhile, compaction could have taken records from under the reader.
+    // If a newer owner wrote meanwhile, compaction may have removed records before they were read here.
     const [after] = await log.bounds([changelog]);
     if (after.end !== end) throw new TransactionLostError('Its changelog was written to while it was restoring.');
     const stored = store.finish({ incarnation, offset: end, asOf: clock.now() });
@@ -62,7 +64,11 @@ export async function restore(
   }
 }
 
-/** A copy that has missed a tombstone which Kafka has since forgotten would keep the entry for ever. */
+/**
+ * Whether a backend's copy of a changelog can be caught up by replaying the rest. The copy must be of this incarnation
+ * of the job and within the changelog's offsets. Unless it is complete, it must also be newer than the retention of
+ * tombstones: if it missed one that Kafka has since removed, it would keep the deleted entry for ever.
+ */
 function isUsable(
   stamp: CopyStamp,
   { job, clock }: RestoreContext,
@@ -74,8 +80,11 @@ function isUsable(
   return lacksOnlyItsMarker || clock.now() - stamp.asOf < job.limitsOf(topic).tombstoneRetention;
 }
 
-/** Runs long work a little at a time, so that the worker's running tasks and heartbeats go on. A pause may say how many steps it stands for. */
-export async function inTurns<Result>(
+/**
+ * Runs a generator to its end, yielding to the event loop now and then so that other tasks and heartbeats go on. Each
+ * `yield` of the generator counts as one step, or as the number of steps that it yields.
+ */
+export async function runYielding<Result>(
   work: Generator<number | void, Result>,
   { clock, signal }: Pick<RestoreContext, 'clock' | 'signal'>,
 ): Promise<Result> {
@@ -89,6 +98,7 @@ export async function inTurns<Result>(
   }
 }
 
+/** Turns a `CorruptDataError` into an error that names the changelog. Any other error is returned unchanged. */
 export function damagedChangelog({ topic, partition }: TopicPartition, error: unknown): unknown {
   if (!(error instanceof CorruptDataError)) return error;
   return new TidemarkError(

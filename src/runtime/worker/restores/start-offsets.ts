@@ -4,7 +4,7 @@ import type { Stage } from '../../../engine/plan/plan';
 import type { RestoredState } from '../../../engine/task/commits/checkpoint';
 import { type InputSpec, inputSpecs } from '../../../engine/task/inputs/input-specs';
 
-/** Where the inputs begin that the checkpoint does not know. */
+/** The start offset, by input id, of each input that has no position in the task's checkpoint. */
 export async function startOffsets(
   log: Log,
   job: Job,
@@ -26,6 +26,6 @@ async function startOffset(
 ): Promise<number> {
   if (source === undefined || source.startFrom === 'earliest') return start;
   if (source.startFrom !== 'latest') return log.offsetAtTime({ topic, partition }, Math.max(source.startFrom, 0));
-  // A partition that was added since has only records from after that moment.
+  // `'latest'` was resolved when the source was first deployed. A partition added since is read from its start.
   return job.manifest.starts.find((latest) => latest.source === source.name)!.offsets.at(partition) ?? start;
 }

@@ -10,21 +10,21 @@ import { Task } from '../../../engine/task/task';
 import { TaskScope } from '../../../engine/task/task-scope';
 import { START_AFRESH, ExpectedEndOffsets, checkShuffles } from '../setup/lost-topics';
 import { AsyncCallRunner } from '../tasks/async-call-runner';
-import { type RestoreContext, damagedChangelog, inTurns, restore } from './restore';
+import { type RestoreContext, damagedChangelog, runYielding, restore } from './restore';
 import { startOffsets } from './start-offsets';
 import { type RunContext, TaskRunner } from '../tasks/task-runner';
 
-/** A newer version of the job has taken the task. */
+/** A newer version of the job has taken over, so this worker must stop. */
 export class OutdatedError extends TidemarkError {}
 
-/** Takes a task over from whoever had it, as of its last commit. */
+/** Takes a task over from its previous owner, and restores it to its last commit. */
 export async function startTask(
   context: RunContext & RestoreContext,
   stage: Stage,
   partition: number,
 ): Promise<TaskRunner> {
   const changelog = { topic: context.job.changelogOf(stage), partition };
-  // A stage with no operators has only its checkpoint, which is not worth a copy.
+  // A stage with no operators stores only its checkpoint, which is not worth keeping in the state backend.
   const store =
     stage.operators.length > 0 ? context.backend.storeFor(changelog.topic, partition) : new MemoryTaskStore();
   try {
@@ -35,7 +35,10 @@ export async function startTask(
   }
 }
 
-/** Fence, find the changelog's end, restore: in any other order an earlier owner could still commit unseen. */
+/**
+ * Fences the task, then finds its changelog's end, then restores. In any other order an earlier owner could still
+ * commit unseen.
+ */
 async function startOn(
   store: TaskStore,
   context: RunContext & RestoreContext,
@@ -45,7 +48,7 @@ async function startOn(
   const { log, job, clock, progress, signal } = context;
   const { partition } = changelog;
   const transactor = await log.fence(transactionalId(job.name, job.stageId(stage), partition));
-  // Looked at before the restore: if the task has reported by now, the restore must find its checkpoint.
+  // Progress is read before the restore: if the task has reported any by now, the restore must find a checkpoint.
   await progress.catchUp();
   const hasStartedBefore = progress.board.task(stage, partition) !== undefined;
   const { restored, end } = await restore(context, changelog, store);
@@ -57,7 +60,7 @@ async function startOn(
     const requests = new AsyncCallRunner(context.requests);
     const host = { ...context.host, request: requests.start, keepsCopy: store.committed !== undefined };
     const task = new Task(new TaskScope(job, stage, partition, host, clock.now()), restored, offsets);
-    await inTurns(task.restoreRows(), context);
+    await runYielding(task.restoreRows(), context);
     const written = new ExpectedEndOffsets(job, { ...changelog, offset: end }, restored.checkpoint !== undefined);
     return new TaskRunner(context, task, transactor, written, store, requests);
   } catch (error) {
@@ -65,6 +68,7 @@ async function startOn(
   }
 }
 
+/** Throws if the checkpoint has been lost, or was written by a newer version of the job. */
 function checkCheckpoint(
   { checkpoint, tables, cold }: RestoredState,
   hasStartedBefore: boolean,

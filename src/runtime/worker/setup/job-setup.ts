@@ -33,7 +33,10 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
   const manifestSpec = { name: topic, partitions: 1, replicationFactor, config: INTERNAL_CONFIG.manifest };
   const { maxMessageBytes } = limitsOf((await setUpInternalTopics(log, graph.name, [manifestSpec])).get(topic)!);
 
-  /** To change the manifest a worker takes its transactional id, reads it again, and commits only if nobody took the id since. */
+  /**
+   * One try at the setup, at first with no lock. To change the manifest, a worker locks it by fencing its transactional
+   * id and reads it again. The commit then succeeds only if nobody has fenced that id since.
+   */
   const attempt = async (locking: boolean): Promise<Job> => {
     const lock = locking ? await log.fence(topic) : undefined;
     const stored = await readManifestWithHistory(log, topic, locking);
@@ -58,7 +61,8 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
       );
     }
     if (mustWrite) {
-      // A shuffle topic is named after its operator, and so may come back with it. A stage's id never does.
+      // Topics that are new to the job must be empty. Shuffle topics are exempt after an edit: one is named after its
+      // operator, and may return with it. A stage's id, which names its changelog, is never used again.
       const fresh = specs.filter(
         ({ name, config }) => !used.includes(name) && !(stored && config === INTERNAL_CONFIG.shuffle),
       );
@@ -89,6 +93,7 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
   }
 }
 
+/** Writes the manifest in a transaction of `lock`, which holds the manifest's transactional id. */
 export async function commitManifest(
   lock: Transactor,
   topic: string,
@@ -103,6 +108,7 @@ export async function commitManifest(
   await lock.commit();
 }
 
+/** Throws if a restore from a savepoint has begun and not finished. */
 export function refuseHalfRestored(job: string, stored: Manifest | undefined): void {
   if (stored?.restoring === undefined) return;
   throw new TidemarkError(
@@ -110,7 +116,10 @@ export function refuseHalfRestored(job: string, stored: Manifest | undefined): v
   );
 }
 
-/** A manifest that was made anew would give out ids under which other state is already filed. */
+/**
+ * Throws if a topic that should be new has records, which means that the manifest was lost. A new manifest would give
+ * out ids under which other state is already stored.
+ */
 async function refuseLeftovers(
   log: Log,
   topic: string,
@@ -130,13 +139,19 @@ async function refuseLeftovers(
   );
 }
 
-/** Only the holder of the lock may wait for the end: anyone else could wait for a writer that has died. */
+/**
+ * Reads the latest manifest. With `toTheEnd` it also waits for open transactions. Only the holder of the manifest's
+ * lock may ask for that, since anyone else could wait for a writer that has died.
+ */
 export async function readManifest(log: Log, topic: string, toTheEnd: boolean): Promise<Manifest | undefined> {
   const latest = (await readRecords(log, topic, toTheEnd)).at(-1);
   return latest && decodeManifest(latest, topic);
 }
 
-/** Where the manifest has no history, that is made up from the earlier ones that compaction has left. */
+/**
+ * Like `readManifest`, but a manifest that has no history gets one, inferred from the earlier manifests that compaction
+ * has left.
+ */
 export async function readManifestWithHistory(
   log: Log,
   topic: string,
@@ -148,7 +163,7 @@ export async function readManifestWithHistory(
     try {
       manifest = inferHistory(manifest, decodeManifest(record, topic));
     } catch (error) {
-      // A damaged record is repaired by writing a true one after it.
+      // Only the last record must be readable, so that writing a good manifest repairs a damaged one.
       if (record === records.at(-1)) throw error;
     }
   }
@@ -159,13 +174,17 @@ async function readRecords(log: Log, topic: string, toTheEnd: boolean): Promise<
   const [{ start, stable, end }] = await log.bounds([{ topic, partition: 0 }]);
   const records: Buffer[] = [];
   for await (const { cursor } of readRange(log, { topic, partition: 0, offset: start }, toTheEnd ? end : stable)) {
-    // A tombstone is refused like any foreign record: a job that seemed new would file its state under other ids.
+    // A tombstone becomes an empty record, which fails to decode. Otherwise the job would seem new, and would store its
+    // state under other ids.
     while (cursor.next()) records.push(cursor.value() ?? Buffer.alloc(0));
   }
   return records;
 }
 
-/** `'latest'` is resolved once for the whole job, so that no record is missed while its tasks start. */
+/**
+ * Finds the start offsets of the sources that start from `'latest'`. They are fixed once for the whole job, so that no
+ * record is missed while its tasks start.
+ */
 export async function resolveStarts(
   log: Log,
   graph: Graph,
@@ -185,6 +204,7 @@ export async function resolveStarts(
   );
 }
 
+/** The progress, changelog and shuffle topics that a manifest calls for. */
 export function internalSpecs(job: string, { stages }: Manifest): TopicSpec[] {
   return [
     { name: progressTopic(job), partitions: 1, config: INTERNAL_CONFIG.progress },

@@ -16,6 +16,7 @@ import type { ProgressBoard } from '../../../engine/task/progress/progress-board
 
 // How the loss of an internal topic is noticed, and what is said about it.
 
+/** The advice that ends every error about lost or damaged state. */
 export const START_AFRESH =
   'To start again from nothing, run the job under a new name, or delete all its internal topics first with tidemark reset.';
 
@@ -43,21 +44,30 @@ function isInternal(job: Job, topic: string): boolean {
   );
 }
 
-/** The log's own advice for a missing topic, to create it, is wrong for an internal one. */
+/**
+ * Replaces the error for a missing internal topic, because the usual advice, to create the topic, is wrong for it. Any
+ * other error is returned unchanged.
+ */
 export function explainMissingTopic(job: Job, error: unknown): unknown {
   const applies = error instanceof MissingTopicError && isInternal(job, error.topic);
   return applies ? deletedTopicError(job.name, error.topic) : error;
 }
 
-/** For a job that writes nothing. `changelogs` are those of running tasks, which have all committed. */
-export async function checkStillThere(log: Log, job: Job, changelogs: readonly TopicPartition[]): Promise<void> {
+/**
+ * Throws if an internal topic that must have records is empty, which means that it was recreated. A quiet job makes no
+ * write that would reveal this. `changelogs` are those of running tasks, which have all committed.
+ */
+export async function checkNotRecreated(log: Log, job: Job, changelogs: readonly TopicPartition[]): Promise<void> {
   const written = [{ topic: manifestTopic(job.name), partition: 0 }, ...changelogs];
   if (changelogs.length > 0) written.push({ topic: job.progressTopic, partition: 0 });
   const empty = (await log.bounds(written)).findIndex(({ end }) => end === 0);
   if (empty >= 0) throw recreatedTopicError(job.name, written[empty].topic);
 }
 
-/** Before a task writes: in a recreated shuffle topic its records would land below the reader's position, unseen. */
+/**
+ * Throws if a shuffle topic that the stage writes was recreated. It must run before a task writes, because the task's
+ * records would land below the reader's position and never be read.
+ */
 export async function checkShuffles(
   log: Log,
   job: Job,
@@ -81,13 +91,13 @@ export async function checkShuffles(
 }
 
 /**
- * Where one task's writes to internal topics have ended. Kafka lets a producer write on into a recreated topic, and a
- * checkpoint there would make a changelog that lacks all earlier state look whole.
+ * Remembers where one task's writes have ended, to notice an internal topic that was recreated. Kafka lets a producer
+ * write on into such a topic, and a checkpoint there would make a changelog that lacks all earlier state look whole.
  */
 export class ExpectedEndOffsets {
   private readonly ends = new Map<string, number>();
 
-  /** `restoredUpTo` is where the restore found the changelog's end, until the first write has confirmed that. */
+  /** `restoredUpTo` is the changelog's end as the restore found it. It is kept until the first write confirms it. */
   constructor(
     private readonly job: Job,
     private restoredUpTo: PartitionOffset | undefined,
@@ -96,7 +106,7 @@ export class ExpectedEndOffsets {
     if (restoredUpTo !== undefined && hasCheckpoint) this.ends.set(keyOf(restoredUpTo), 1);
   }
 
-  /** Takes note of the writes, and gives an error if one landed where it should not have. */
+  /** Records the end offsets of a transaction's writes. Returns an error if a write landed at an unexpected offset. */
   advance(writes: readonly PartitionWrite[], ends: readonly number[]): TidemarkError | undefined {
     for (const [index, write] of writes.entries()) {
       const key = keyOf(write);
@@ -104,7 +114,8 @@ export class ExpectedEndOffsets {
       if (start < (this.ends.get(key) ?? 0) && isInternal(this.job, write.topic))
         return recreatedTopicError(this.job.name, write.topic);
       if (write.topic === this.restoredUpTo?.topic) {
-        // A leader that was cut off and replaced still answers reads, with an old end. It cannot complete a write.
+        // A replaced partition leader still answers reads with an old end, but cannot complete a write. So the first
+        // write shows whether the restore read from one.
         if (start > this.restoredUpTo.offset)
           return new TransactionLostError('Its changelog has records that its restore did not see.');
         this.restoredUpTo = undefined;

@@ -4,6 +4,7 @@ import type { TopicSettings } from '../../../engine/plan/graph';
 
 const PARTS = ['key', 'value'] as const;
 
+/** Lets a topic's serdes do their asynchronous work, such as registering a schema, before any record is encoded. */
 export async function prepareToWrite(topic: TopicSettings): Promise<void> {
   for (const part of PARTS) await topic[part].prepare?.([], { topic: topic.name, part, purpose: 'serialize' });
 }

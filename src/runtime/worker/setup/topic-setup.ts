@@ -6,12 +6,13 @@ import { userTopics } from '../../../engine/plan/user-topics';
 import { START_AFRESH, deletedTopicError } from './lost-topics';
 
 const MIB = 1 << 20;
-/** Room for a record that only just fitted its own topic, and what we put around it. */
+/** A message size with room for a record that only just fitted its own topic, plus what Tidemark wraps it in. */
 const ROOMY_MESSAGES = { 'max.message.bytes': String(8 * MIB) };
 // Kafka neither compacts nor deletes the active segment, so segments must close soon.
 const SMALL_SEGMENTS = { 'segment.bytes': String(32 * MIB), 'segment.ms': '600000' };
 const COMPACTED = { 'cleanup.policy': 'compact', 'retention.ms': '-1', 'retention.bytes': '-1' };
 
+/** The Kafka settings of each kind of internal topic. */
 export const INTERNAL_CONFIG = {
   manifest: COMPACTED,
   progress: {
@@ -32,7 +33,10 @@ export const INTERNAL_CONFIG = {
 
 export type Descriptions = Map<string, TopicDescription>;
 
-/** Creates the topics that the job asks for, and refuses to go on without the others. */
+/**
+ * Describes the job's source, sink and dead-letter topics. A missing one is created if it declares its partitions or is
+ * for dead letters, and is an error otherwise.
+ */
 export async function setUpUserTopics(
   log: Log,
   graph: Graph,
@@ -57,7 +61,10 @@ export async function setUpUserTopics(
   return createAndDescribe(log, specs, existing);
 }
 
-/** `mustExist` has the topics that the job has used before: to make one anew would hide the loss of what it held. */
+/**
+ * Creates the internal topics that are missing, and checks the settings of all. `mustExist` names those that the job
+ * has used before: creating one again would hide the loss of what it held.
+ */
 export async function setUpInternalTopics(
   log: Log,
   job: string,
@@ -99,6 +106,7 @@ function verify({ name, partitions, config = {} }: TopicSpec, found: TopicDescri
   }
 }
 
+/** Reads a topic's limits on record size, timestamps and tombstones from its settings. */
 export function limitsOf({ partitions, config }: TopicDescription): TopicLimits {
   const setting = (name: string, otherwise: number): number =>
     Number((config[name] as string | undefined) ?? otherwise);

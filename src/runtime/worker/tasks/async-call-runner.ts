@@ -11,17 +11,17 @@ const FIRST_RETRY_DELAY = 50;
 const LONGEST_RETRY_DELAY = 5000;
 
 export interface AsyncCallSettings {
-  /** Time-outs and retries go by it. */
+  /** The clock for time-outs and retry delays. */
   readonly clock: Clock;
   readonly outages: OutageRetrier;
-  /** Called after each answer. */
+  /** A callback for each call that has finished, so that its task runs again. */
   readonly wake: () => void;
 }
 
-/** Makes one task's asynchronous calls. */
+/** Runs one task's calls to users' asynchronous functions, with their time-outs and retries. */
 export class AsyncCallRunner {
   private readonly stopped = new AbortController();
-  /** The calls that have begun since the event loop last had its turn. */
+  /** The current burst of calls: when it must end, and the yield to the event loop that ends it. */
   private slice: { readonly endsAt: number; readonly yielded: Promise<unknown> } | undefined;
 
   constructor(private readonly settings: AsyncCallSettings) {
@@ -29,7 +29,7 @@ export class AsyncCallRunner {
   }
 
   readonly start = (request: AsyncRequest): void => {
-    // Not at once: the task is in the middle of a record.
+    // The call starts in a later microtask, because the task is in the middle of a record.
     void Promise.resolve(request)
       .then(this.tryUntilDone)
       .then(
@@ -43,13 +43,16 @@ export class AsyncCallRunner {
     this.stopped.abort(new TidemarkError('The task has stopped.'));
   }
 
-  /** An `UnavailableError` uses up no retry: it is waited out, however long that takes. */
+  /**
+   * Calls until one attempt succeeds or the retries run out. An `UnavailableError` uses up no retry: it is waited out,
+   * however long that takes.
+   */
   private readonly tryUntilDone = async (request: AsyncRequest): Promise<unknown> => {
     const { clock, outages } = this.settings;
     const { signal } = this.stopped;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await outages.rideOut(() => this.attempt(request, attempt), signal);
+        return await outages.retry(() => this.attempt(request, attempt), signal);
       } catch (cause) {
         if (cause instanceof FinalCallError) throw cause;
         if (signal.aborted || attempt > request.spec.retries) throw new AsyncCallError(request.value(), attempt, cause);
@@ -81,7 +84,7 @@ export class AsyncCallRunner {
   }
 }
 
-/** Its `cause` is what the user's function rejected with. */
+/** The last attempt of a call has failed. The error's `cause` is what the user's function rejected with. */
 class AsyncCallError extends TidemarkError {
   constructor(value: unknown, attempts: number, cause: unknown) {
     const advice = 'Raise its retries or timeout, or catch the error in the function';

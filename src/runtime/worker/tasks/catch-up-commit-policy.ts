@@ -3,10 +3,11 @@ import type { ProgressBoard } from '../../../engine/task/progress/progress-board
 import type { Task } from '../../../engine/task/task';
 import type { TaskInput } from '../../../engine/task/inputs/task-input';
 
-/** With this many source offsets still to read, output is seconds late whenever it is committed. */
+/** A lag, in offsets, at which output is seconds late anyway, so that deferring a commit costs little. */
 const FAR_BEHIND = 50_000;
+/** The longest time between two commits of a task that is catching up. */
 const CATCH_UP_INTERVAL = 1000;
-/** Below this many bytes for each partition of a shuffle, its batches cost more than their rows. */
+/** Below this many bytes for each partition of a shuffle, the overhead of a batch outweighs its rows. */
 const WORTHWHILE_BATCH = 8192;
 
 /**
@@ -15,7 +16,9 @@ const WORTHWHILE_BATCH = 8192;
  * the next stage in long runs, which that stage would have to keep in its state.
  */
 export class CatchUpCommitPolicy {
+  /** The task's stage, and all stages upstream of it. */
   private readonly stages: readonly Stage[];
+  /** How many shuffle partitions the task writes to. */
   private readonly fanOut: number;
 
   constructor(
@@ -27,14 +30,18 @@ export class CatchUpCommitPolicy {
     this.fanOut = stage.outgoing.reduce((sum, { partitions }) => sum + partitions, 0);
   }
 
-  mayPutOff(sinceLastCommit: number): boolean {
+  /** Whether a commit that is due may be skipped, given the milliseconds since the last one. */
+  mayDefer(sinceLastCommit: number): boolean {
     const { task, board } = this;
     if (sinceLastCommit >= CATCH_UP_INTERVAL) return false;
     if (this.fanOut > 0 && task.uncommittedBytes >= this.fanOut * WORTHWHILE_BATCH) return false;
     return task.inputs.some(this.isFarBehind) || this.stages.some((stage) => board.stage(stage).lag > FAR_BEHIND);
   }
 
-  /** A shuffle's offset may stand for thousands of rows, but its records say when they were sent. */
+  /**
+   * A source's lag is measured in offsets. A shuffle's is measured by when its current record was sent, because one
+   * offset may hold thousands of rows.
+   */
   private readonly isFarBehind = ({ spec, bounds, position, cursor }: TaskInput): boolean =>
     spec.source === undefined
       ? cursor !== undefined && this.task.scope.now - cursor.timestamp > CATCH_UP_INTERVAL

@@ -4,7 +4,7 @@ import { RecordCursor } from '../../../base/log/record-cursor';
 import type { Job } from '../../../engine/plan/job';
 import { ProgressBoard } from '../../../engine/task/progress/progress-board';
 
-/** Keeps a board up to date from the job's progress topic. */
+/** Reads the job's progress topic into a `ProgressBoard`, which holds the latest report of every task. */
 export class ProgressReader {
   readonly board: ProgressBoard;
   private offset = 0;
@@ -22,7 +22,7 @@ export class ProgressReader {
     return overviewOf(this.job.manifest, this.board.records.get);
   }
 
-  /** One fetch. Resolves with whether there is more to read at once. Calls may overlap. */
+  /** Fetches once, and resolves with whether there is more to read right away. Calls may overlap. */
   async poll(wait: boolean): Promise<boolean> {
     const { offset } = this;
     try {

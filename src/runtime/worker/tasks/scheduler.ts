@@ -5,28 +5,38 @@ import type { ProgressBoard } from '../../../engine/task/progress/progress-board
 import type { ObservedEndOffsets } from '../../../engine/task/inputs/task-input';
 import type { RunningTask } from './running-task';
 
-/** How long one task runs before heartbeats, fetches and commits get their turn. */
+/** How long one task may run before the event loop is given back to heartbeats, fetches and commits. */
 const SLICE_MS = 5;
-/** How often a task that is not running is told the time, and how often when all are quiet. */
+/**
+ * How often every task is ticked while any task is active. A tick tells a task the wall-clock time and the other tasks'
+ * progress, so that it can fire timers and notice idleness even with no records.
+ */
 const TICK_MS = 50;
+/** How often every task is ticked while all of them are quiet, with nothing to commit. */
 const QUIET_TICK_MS = 200;
-/** Many quiet tasks are told less often, which keeps their cost level. */
+/** With many quiet tasks the interval grows by this much for each, so that the cost of ticking stays level. */
 const QUIET_TICK_MS_PER_TASK = 4;
-/** A task that could run is passed over for no longer than this. */
-const PATIENCE_MS = 100;
-/** A record stamped with this very millisecond may still come, so its window's timer waits for the next. */
+/** A runnable task that has waited longer than this runs next, whatever its watermark. */
+const STARVATION_LIMIT_MS = 100;
+/**
+ * Processing-time timers fire this many milliseconds late. A record stamped with the current millisecond may still
+ * come, and its window must not have closed.
+ */
 export const TIMER_DELAY = 1;
 
 export interface SchedulerSettings {
   readonly clock: Clock;
   readonly board: ProgressBoard;
   readonly tasks: () => RunningTask[];
-  readonly onStall: (millis: number) => void;
+  /** A callback that gets, after each slice or tick, how long it blocked the event loop. */
+  readonly onBlocked: (millis: number) => void;
 }
 
-/** The worker's one processing loop: it runs its tasks in short slices, the one that is furthest behind first. */
+/** The worker's one processing loop. It runs tasks in short slices, and picks the task with the lowest watermark. */
 export class Scheduler {
+  /** The latest observed end offsets of source partitions. Tasks need them to confirm that a shuffle input is idle. */
   ends: ObservedEndOffsets | undefined;
+  /** Ends the loop's wait, because a task may have work. */
   readonly wake: () => void;
   private readonly wakeup: Wakeup;
   private nextTickAt = -Infinity;
@@ -42,6 +52,7 @@ export class Scheduler {
       const tasks = this.settings.tasks();
       const now = clock.now();
       const quietTick = Math.max(QUIET_TICK_MS, tasks.length * QUIET_TICK_MS_PER_TASK);
+      // The second test notices a wall clock that was set back.
       if (now >= this.nextTickAt || now < this.nextTickAt - quietTick) {
         this.nextTickAt = now + quietTick;
         await this.tickEach(tasks);
@@ -56,7 +67,7 @@ export class Scheduler {
     }
   }
 
-  /** Timers may be slow to fire, so the event loop gets its turn whenever they have used up a slice. */
+  /** Ticks each task. Firing timers can be slow, so it yields to the event loop whenever a slice's time is used up. */
   private async tickEach(tasks: readonly RunningTask[]): Promise<void> {
     const { clock } = this.settings;
     let deadline = this.newDeadline();
@@ -73,29 +84,38 @@ export class Scheduler {
     return { clock, at: clock.now() + SLICE_MS };
   }
 
+  /** Picks the runnable task with the lowest watermark, unless another has waited too long. */
   private choose(tasks: readonly RunningTask[], now: number): RunningTask | undefined {
     let behind: RunningTask | undefined;
-    let neglected: RunningTask | undefined;
+    let longestWaiting: RunningTask | undefined;
     let lowest = Infinity;
     for (const running of tasks) {
       if (!running.canRun) {
-        running.servedAt = now;
+        running.lastScheduledAt = now;
         continue;
       }
-      if (neglected === undefined || running.servedAt < neglected.servedAt) neglected = running;
+      if (longestWaiting === undefined || running.lastScheduledAt < longestWaiting.lastScheduledAt)
+        longestWaiting = running;
       const { watermark } = running.task;
-      if (behind === undefined || watermark < lowest || (watermark === lowest && running.servedAt < behind.servedAt)) {
+      if (
+        behind === undefined ||
+        watermark < lowest ||
+        (watermark === lowest && running.lastScheduledAt < behind.lastScheduledAt)
+      ) {
         behind = running;
         lowest = watermark;
       }
     }
-    return neglected !== undefined && now - neglected.servedAt > PATIENCE_MS ? neglected : behind;
+    return longestWaiting !== undefined && now - longestWaiting.lastScheduledAt > STARVATION_LIMIT_MS
+      ? longestWaiting
+      : behind;
   }
 
   private tick(running: RunningTask, deadline: Deadline): void {
     const { clock, board } = this.settings;
     const now = clock.now();
-    const mayFire = !running.isFull && now < deadline.at;
+    // A deadline that has already passed lets the task learn the time without firing any timer.
+    const mayFire = !running.isCommitBufferFull && now < deadline.at;
     const timersUpTo = now - TIMER_DELAY;
     running.task.tick({
       now,
@@ -104,8 +124,8 @@ export class Scheduler {
       ends: this.ends,
       deadline: mayFire ? deadline : { clock, at: -Infinity },
     });
-    if (!running.ticked()) this.nextTickAt = Math.min(this.nextTickAt, now + TICK_MS);
-    running.processed();
+    if (!running.afterTick()) this.nextTickAt = Math.min(this.nextTickAt, now + TICK_MS);
+    running.afterProcessing();
   }
 
   private readonly runSlice = (running: RunningTask): void => {
@@ -113,11 +133,15 @@ export class Scheduler {
     const deadline = this.newDeadline();
     running.task.run(clock.now(), deadline);
     this.tick(running, deadline);
-    running.servedAt = clock.now();
+    running.lastScheduledAt = clock.now();
   };
 
+  /**
+   * Does `work` for a task and measures how long it blocks the event loop. An error fails that task. The next tick is
+   * then brought forward to the task's next processing-time timer.
+   */
   private timed(running: RunningTask, work: (running: RunningTask) => void): void {
-    const { clock, onStall } = this.settings;
+    const { clock, onBlocked } = this.settings;
     const startedAt = clock.now();
     try {
       if (running.isLive) work(running);
@@ -125,9 +149,9 @@ export class Scheduler {
       running.fail(error);
     }
     const took = clock.now() - startedAt;
-    running.longestStall = Math.max(running.longestStall, took);
-    onStall(took);
-    if (running.isLive && !running.isFull)
+    running.longestBlockMs = Math.max(running.longestBlockMs, took);
+    onBlocked(took);
+    if (running.isLive && !running.isCommitBufferFull)
       this.nextTickAt = Math.min(this.nextTickAt, running.task.nextProcessingTimer + TIMER_DELAY);
   }
 }

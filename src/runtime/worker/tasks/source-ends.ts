@@ -2,7 +2,10 @@ import type { Log } from '../../../base/log/log';
 import type { Task } from '../../../engine/task/task';
 import type { ObservedEndOffsets } from '../../../engine/task/inputs/task-input';
 
-/** Asks where the source partitions end that these tasks' shuffle inputs would need to be unchanged to be idle. */
+/**
+ * Looks up the end offsets of the source partitions behind these tasks' idle shuffle inputs. A shuffle input counts as
+ * idle only while those partitions still end where they did when the sender went idle.
+ */
 export async function observeEnds(
   log: Log,
   tasks: readonly Task[],

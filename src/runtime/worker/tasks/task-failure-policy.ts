@@ -5,13 +5,16 @@ import { userTopics } from '../../../engine/plan/user-topics';
 import { START_AFRESH } from '../setup/lost-topics';
 import type { RunningTask } from './running-task';
 
-const MOST_STALLS = 3;
+const MAX_LOSSES_AFTER_BLOCKING = 3;
 
-export interface FaultContext {
+export interface FailureContext {
   readonly job: Job;
   readonly sessionTimeout: number;
-  /** By task: how often it was lost after blocking, with no progress in between. It outlives slots. */
-  readonly stalls: Map<string, { readonly positions: string; readonly count: number }>;
+  /**
+   * By task id: how often in a row the task was lost at the same input positions after blocking the event loop. The
+   * worker keeps the count, because each reassignment makes a new slot.
+   */
+  readonly lossesAfterBlocking: Map<string, { readonly positions: string; readonly count: number }>;
 }
 
 /** Decides which of a task's failures a fresh start can cure, and which must stop the worker. */
@@ -19,20 +22,23 @@ export class TaskFailurePolicy {
   private lastOutOfRange: string | undefined;
 
   constructor(
-    private readonly context: FaultContext,
+    private readonly context: FailureContext,
     private readonly id: string,
   ) {}
 
-  /** Throws unless the task is to start again. Returns whether that is worth a line in the log. */
-  survive(error: unknown, running: RunningTask | undefined): boolean {
-    if (error instanceof OffsetOutOfRangeError) return (this.surviveOutOfRange(error), false);
+  /** Rethrows an error that a restart cannot cure. Otherwise returns whether the restart is worth logging. */
+  throwUnlessRestartable(error: unknown, running: RunningTask | undefined): boolean {
+    if (error instanceof OffsetOutOfRangeError) return (this.throwIfStillOutOfRange(error), false);
     if (!(error instanceof TransactionLostError || error instanceof UnavailableError)) throw error;
-    this.countStall(running);
+    this.countLossAfterBlocking(running);
     return true;
   }
 
-  /** The first time, this task may only have been fenced unawares, and its successor have purged what it has processed. */
-  private surviveOutOfRange(error: OffsetOutOfRangeError): void {
+  /**
+   * Allows one restart for each position that is out of range. The task may only have been fenced without knowing it,
+   * and its successor may have purged the shuffle records that it has processed.
+   */
+  private throwIfStillOutOfRange(error: OffsetOutOfRangeError): void {
     const position = JSON.stringify(error.position);
     const isRepeated = position === this.lastOutOfRange;
     this.lastOutOfRange = position;
@@ -50,24 +56,27 @@ export class TaskFailurePolicy {
     throw new TidemarkError(`${error.message} ${way}`, { cause: error });
   }
 
-  /** A function that outlasts the session would otherwise pass its task from worker to worker for ever. */
-  private countStall(running: RunningTask | undefined): void {
-    const { stalls, sessionTimeout } = this.context;
-    if (running === undefined || running.longestStall < sessionTimeout / 2) return;
+  /**
+   * Fails the worker if the task keeps being lost after blocking the event loop. A function that blocks for longer than
+   * the session time-out would otherwise pass its task from worker to worker for ever.
+   */
+  private countLossAfterBlocking(running: RunningTask | undefined): void {
+    const { lossesAfterBlocking, sessionTimeout } = this.context;
+    if (running === undefined || running.longestBlockMs < sessionTimeout / 2) return;
     const positions = JSON.stringify(running.runner.committedOffsets);
-    const earlier = stalls.get(this.id);
+    const earlier = lossesAfterBlocking.get(this.id);
     const count = earlier?.positions === positions ? earlier.count + 1 : 1;
-    stalls.set(this.id, { positions, count });
-    if (count >= MOST_STALLS)
+    lossesAfterBlocking.set(this.id, { positions, count });
+    if (count >= MAX_LOSSES_AFTER_BLOCKING)
       throw new TidemarkError(
-        `Task ${this.id} was lost ${count} times at the same place. ${stallAdvice(running.longestStall, sessionTimeout)}`,
+        `Task ${this.id} was lost ${count} times at the same place. ${blockedLoopAdvice(running.longestBlockMs, sessionTimeout)}`,
       );
   }
 }
 
-export function stallAdvice(stall: number, sessionTimeout: number): string {
+export function blockedLoopAdvice(blockedMs: number, sessionTimeout: number): string {
   return (
-    `A function blocked the event loop for ${stall} ms, and the group drops a worker that is silent for its sessionTimeout of ` +
+    `A function blocked the event loop for ${blockedMs} ms, and the group drops a worker that is silent for its sessionTimeout of ` +
     `${sessionTimeout} ms. Raise sessionTimeout, or move the slow work to mapAsync.`
   );
 }

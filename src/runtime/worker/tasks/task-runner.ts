@@ -16,36 +16,40 @@ import { prepareToRead } from '../setup/prepare-serdes';
 import type { ProgressReader } from './progress-reader';
 import type { AsyncCallRunner, AsyncCallSettings } from './async-call-runner';
 
-/** What all the tasks of one run share. */
+/** What all the tasks of one worker or one local run share. */
 export interface RunContext {
   readonly log: Log;
   readonly job: Job;
   readonly clock: Clock;
   readonly host: SharedHost;
   readonly backend: OpenBackend;
+  /** The settings for users' asynchronous calls, such as those of `mapAsync`. */
   readonly requests: AsyncCallSettings;
   readonly progress: ProgressReader;
-  /** The sources that may pass over records which were deleted unread. */
+  /** The names of the sources that may skip records which retention deleted before they were read. */
   readonly skipDeleted?: readonly string[];
 }
 
-/** Does a started task's fetches and commits. When and how often is the caller's business. */
+/** Performs the fetches and commits of a restored task, which does no I/O itself. The caller decides when. */
 export class TaskRunner {
-  /** As of the latest commit. */
+  /** The position of each input at the latest commit. */
   committedOffsets: readonly PartitionOffset[] = [];
-  /** Where the latest commit left the changelog's end, its marker included. */
+  /** The changelog's end offset after this task's latest commit, counting the transaction marker. */
   changelogEnd = 0;
 
   constructor(
     private readonly context: RunContext,
     readonly task: Task,
     private readonly transactor: Transactor,
-    private readonly written: ExpectedEndOffsets,
+    private readonly expectedEnds: ExpectedEndOffsets,
     private readonly store: TaskStore,
-    private readonly requests: AsyncCallRunner,
+    private readonly asyncCalls: AsyncCallRunner,
   ) {}
 
-  /** One fetch for one input. Resolves with whether its position moved. */
+  /**
+   * Fetches once for one input. With `wait`, the broker may hold the fetch until records come. Resolves with whether
+   * the fetch offset moved.
+   */
   async fetch(input: TaskInput, wait: boolean): Promise<boolean> {
     const { log, clock } = this.context;
     const { topic, partition, source } = input.spec;
@@ -53,27 +57,30 @@ export class TaskRunner {
     const askedAt = clock.now();
     const fetched = await log
       .fetch({ topic, partition, offset }, { wait })
-      .catch((error: unknown) => this.pastGap(input, error));
+      .catch((error: unknown) => this.skipDeletedOrThrow(input, error));
     input.foresee(fetched);
     if (source !== undefined) await prepareToRead(source.topic, fetched.batches, offset);
     input.accept(fetched, askedAt);
     return fetched.nextOffset > offset;
   }
 
-  /** Commits all that the task has done so far, which may go on meanwhile. Resolves with whether there was anything. */
+  /**
+   * Commits all that the task has done so far in one transaction, while the task may go on processing. With `promptly`,
+   * watermarks cross shuffles now, whatever their rate limit. Resolves with false if there was nothing to commit.
+   */
   async commit(promptly: boolean): Promise<boolean> {
     const commit = this.task.takeCommit(promptly);
     if (commit === undefined) return (this.store.committed?.([], undefined), false);
     const { job, clock } = this.context;
     const asOf = clock.now();
     const ends = await this.transactor.write(commit.writes);
-    const loss = this.written.advance(commit.writes, ends);
+    const loss = this.expectedEnds.advance(commit.writes, ends);
     if (loss !== undefined) {
-      // Should the abort fail, the next fence or the time-out does it.
+      // If the abort fails, the next fence or the transaction's time-out aborts the transaction.
       await this.transactor.abort().catch(() => {});
       throw loss;
     }
-    // The checkpoint has the positions that count. The group's are for lag tools.
+    // A restore takes its positions from the checkpoint. The group's offsets are committed only for lag tools.
     const moved = commit.offsets.filter(({ offset }, index) => offset !== this.committedOffsets[index]?.offset);
     await this.transactor.commit(moved.length > 0 ? { id: this.context.job.name, offsets: moved } : undefined);
     this.committedOffsets = commit.offsets;
@@ -86,15 +93,18 @@ export class TaskRunner {
     return true;
   }
 
-  /** Lets go of all that the task holds. */
+  /** Stops the task's asynchronous calls, abandons the task and closes its store. */
   drop(): Promise<void> {
-    this.requests.stop();
+    this.asyncCalls.stop();
     this.task.abandon();
     return this.store.close();
   }
 
-  /** Throws the error, unless it tells of deleted records that the source may go on without. */
-  private pastGap({ spec: { source } }: TaskInput, error: unknown): Fetched {
+  /**
+   * Handles a failed fetch. If the records were deleted and `skipDeleted` allows it, returns an empty fetch that jumps
+   * to the partition's start. Otherwise rethrows the error.
+   */
+  private skipDeletedOrThrow({ spec: { source } }: TaskInput, error: unknown): Fetched {
     const { skipDeleted, host } = this.context;
     const isGap = error instanceof OffsetOutOfRangeError && error.position.offset < error.bounds.start;
     if (!isGap || source === undefined || !skipDeleted?.includes(source.name)) throw error;

@@ -6,30 +6,37 @@ import { progressKey } from '../../../engine/task/progress/progress';
 import { NO_COUNTS } from '../../../engine/task/task-scope';
 import type { RestoreProgress, TaskStatus } from '../../../engine/task/progress/task-status';
 import { RunningTask, type WorkerContext } from './running-task';
-import { type FaultContext, TaskFailurePolicy } from './task-failure-policy';
+import { type FailureContext, TaskFailurePolicy } from './task-failure-policy';
 import type { TaskRunner } from './task-runner';
 import { startTask } from '../restores/task-start';
 
 const RESTART_DELAY = 100;
 const RESTORE_REPORT_INTERVAL = 5000;
 
-export interface SlotContext extends WorkerContext, FaultContext {
+export interface SlotContext extends WorkerContext, FailureContext {
   readonly logger: Logger;
 }
 
-/** A task for as long as it is assigned to this worker. After a failed or unknown commit it starts again from the changelog. */
+/**
+ * Holds one task for as long as it is assigned to this worker. The slot restores the task and runs it. After a commit
+ * that failed, or whose outcome is unknown, it restores the task from the changelog again.
+ */
 export class TaskSlot {
   readonly id: string;
-  /** Resolves once it has been released and has closed. Rejects if the worker must fail. */
+  /** Resolves once the slot has been released and its task has closed. Rejects if the worker must fail. */
   readonly done: Promise<void>;
+  /** The task's fetch and commit loops. It is undefined while the task is restoring. */
   running: RunningTask | undefined;
   private readonly released = new AbortController();
-  private readonly faults: TaskFailurePolicy;
+  private readonly failurePolicy: TaskFailurePolicy;
   private runner: TaskRunner | undefined;
   private restore: RestoreProgress | undefined;
   private restoreReportedAt = 0;
 
-  /** `previous` is this worker's earlier slot for the same task, whose last commit must not be fenced. */
+  /**
+   * `previous` is this worker's earlier slot for the same task. This slot waits for it to close, so as not to fence its
+   * last commit.
+   */
   constructor(
     private readonly context: SlotContext,
     readonly stage: Stage,
@@ -37,8 +44,8 @@ export class TaskSlot {
     private previous: TaskSlot | undefined,
   ) {
     this.id = progressKey(context.job.stageId(stage), partition);
-    this.faults = new TaskFailurePolicy(context, this.id);
-    this.done = this.live();
+    this.failurePolicy = new TaskFailurePolicy(context, this.id);
+    this.done = this.runUntilReleased();
   }
 
   get isReleased(): boolean {
@@ -50,6 +57,7 @@ export class TaskSlot {
     return this.runner !== undefined || (this.previous?.mayCommit ?? false);
   }
 
+  /** Gives the task up. A running task makes a last commit, and a restore is cancelled. */
   release(): void {
     this.released.abort();
     this.running?.finish();
@@ -72,7 +80,8 @@ export class TaskSlot {
     return { ...running.task.status(), restore: this.restore, state: knowsLag ? 'running' : 'restoring' };
   }
 
-  private async live(): Promise<void> {
+  /** Starts the task, and restarts it after each curable failure, until the slot is released. */
+  private async runUntilReleased(): Promise<void> {
     const { clock, logger, confirmMembership } = this.context;
     const { signal } = this.released;
     await this.previous?.done;
@@ -81,7 +90,11 @@ export class TaskSlot {
       try {
         return await this.serve(signal);
       } catch (error) {
-        if (error !== signal.reason && this.faults.survive(error, this.running) && !signal.aborted)
+        if (
+          error !== signal.reason &&
+          this.failurePolicy.throwUnlessRestartable(error, this.running) &&
+          !signal.aborted
+        )
           logger.info(`Task ${this.id} starts again from its last commit. ${messageOf(error)}`);
       } finally {
         this.running = undefined;
@@ -89,15 +102,16 @@ export class TaskSlot {
         this.runner = undefined;
       }
       await pause(clock, RESTART_DELAY, signal);
-      // To fence again without asking could shut out the task's rightful owner.
+      // The task may have moved meanwhile. Fencing without asking the group could shut out its rightful owner.
       if (!signal.aborted) await confirmMembership();
     }
   }
 
+  /** Restores the task once, and runs it until it finishes or fails. */
   private async serve(signal: AbortSignal): Promise<void> {
     const { context, stage, partition } = this;
     let attempts = 0;
-    const runner = await context.outages.rideOut(async () => {
+    const runner = await context.outages.retry(async () => {
       if (attempts++ > 0) await context.confirmMembership();
       signal.throwIfAborted();
       this.restore = undefined;

@@ -15,5 +15,5 @@ test.each([
   ['a shuffle whose next record is fresh', shuffle(9900), false],
   ['a shuffle with no next record', shuffle(undefined), false],
 ])('whether a commit may wait, for %s', (_, input, mayWait) => {
-  expect([paceOf(input).mayPutOff(100), paceOf(input).mayPutOff(1000)]).toEqual([mayWait, false]);
+  expect([paceOf(input).mayDefer(100), paceOf(input).mayDefer(1000)]).toEqual([mayWait, false]);
 });
