@@ -41,7 +41,7 @@ export class BroadcastStream<T> {
 
 /** A stream with no key, connected to a broadcast stream. */
 export class BroadcastConnection<T, Rule> extends StreamConnection<T, Rule> {
-  /** The broadcast topic is read to its end before the first record of the main stream. */
+  /** Runs one handler for each stream. The broadcast topic is read to its end before the main stream's first record. */
   process<Out = unknown>(name: string, fn: BroadcastProcessFunction<T, Rule, Out>): Stream<Out> {
     return addProcess(name, fn, HANDLERS, this.outlets, this.descriptors);
   }
@@ -49,7 +49,7 @@ export class BroadcastConnection<T, Rule> extends StreamConnection<T, Rule> {
 
 /** A keyed stream, connected to a broadcast stream. */
 export class KeyedBroadcastConnection<K, T, Rule> extends StreamConnection<T, Rule> {
-  /** The broadcast topic is read to its end before the first record of the main stream. */
+  /** Runs one handler for each stream. The broadcast topic is read to its end before the main stream's first record. */
   process<Out = unknown>(name: string, fn: KeyedBroadcastProcessFunction<K, T, Rule, Out>): Stream<Out> {
     return addProcess(name, fn, HANDLERS, this.outlets, this.descriptors);
   }

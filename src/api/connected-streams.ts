@@ -71,7 +71,7 @@ export class ConnectedStreams<A, B> extends StreamConnection<A, B> {
 
 /** Two streams with keys of one type, as `connect` gives them. */
 export class KeyedConnectedStreams<K, A, B> extends StreamConnection<A, B> {
-  /** Both handlers see the same state and timers for equal keys. */
+  /** Runs one handler for each stream. Both see the same state and timers for equal keys. */
   process<Out = unknown>(name: string, fn: KeyedCoProcessFunction<K, A, B, Out>): Stream<Out> {
     return addProcess(name, fn, HANDLERS, this.outlets);
   }

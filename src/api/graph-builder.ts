@@ -5,24 +5,26 @@ import type { Graph, GraphNode, Link, OperatorNode, Routing, SourceNode } from '
 import { type Timeless, timelessAdvice } from '../base/time/timeless';
 import type { Stream } from './stream';
 
-/** Where a builder stands: the node whose output it describes, and how the next operator gets that. */
+/** What a stream object refers to: the graph node that produces its rows, and how they are routed to the next node. */
 export interface Outlet extends Link {
   readonly builder: GraphBuilder;
 }
 
+/** The fields of a node that are computed from its inputs. */
 type Derived = 'inputs' | 'timed' | 'stoppedBy' | 'timeless';
 type NodeFields = GraphNode extends infer Node ? (Node extends GraphNode ? Omit<Node, Derived> : never) : never;
 
+/** What a stream's method tells `addOperator` about a new operator. */
 export interface OperatorFields extends Pick<OperatorNode, 'name' | 'type' | 'create' | 'keepsType'> {
   readonly parameters?: OperatorNode['parameters'];
   readonly forwardsRecords?: boolean;
-  /** Whether it needs watermarks, and a time on each record. */
+  /** Whether the operator needs watermarks, and a timestamp on each record. */
   readonly needsEventTime?: boolean;
-  /** Whether it needs a time on each record, even if no watermarks. */
+  /** Whether the operator needs a timestamp on each record, even if it needs no watermarks. */
   readonly needsTimestamps?: boolean;
-  /** Set if its rows do not take their time from its records: they have one of their own, or none. */
+  /** Whether the operator's rows get a time of their own, or none. By default they take that of its records. */
   readonly rowTime?: 'own' | 'none';
-  /** Set if it replaces the stream's watermarks: whether with any. */
+  /** Present if the operator replaces the stream's watermarks. `timed` says whether it generates any. */
   readonly assignsTime?: { readonly timed: boolean };
 }
 
@@ -35,7 +37,7 @@ export class GraphBuilder implements Graph {
   constructor(
     readonly name: string,
     readonly parallelism: number | undefined,
-    /** Handed in, so that the builders which a stream leads to need not import it in turn. */
+    /** Makes a `Stream`. It is passed in to avoid an import cycle between `Stream` and the builders that it returns. */
     private readonly newStream: <T>(outlet: Outlet) => Stream<T>,
   ) {}
 
@@ -123,6 +125,7 @@ export class GraphBuilder implements Graph {
   }
 }
 
+/** Weakens "these rows have no event time" to "these rows may have none". */
 function uncertain(timeless: Timeless | undefined): Timeless | undefined {
   return timeless && { ...timeless, certain: false };
 }
@@ -134,7 +137,7 @@ const WANTED = {
   spread: '',
 };
 
-/** The outlet of a builder that a user passed in, checked for programs that have no types. */
+/** Returns the outlet of a stream that a user passed in. It checks the kind of stream, for programs with no types. */
 export function outletOf(other: unknown, what: string, ...kinds: Routing['kind'][]): Outlet {
   const outlet = (other as { outlet?: Outlet } | undefined)?.outlet;
   if (outlet !== undefined && kinds.includes(outlet.routing.kind)) return outlet;

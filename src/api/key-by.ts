@@ -10,13 +10,14 @@ export interface KeyByOptions {
   readonly alreadyPartitioned?: boolean;
 }
 
+/** Returns the outlet with its records routed by the selected key. */
 export function keyed(outlet: Outlet, selector: (value: never) => unknown, options: KeyByOptions = {}): Outlet {
   checkFunction(selector, 'The key selector');
   checkOptions(options, 'keyBy', ['alreadyPartitioned']);
   return { ...outlet, routing: { kind: 'key', selector, alreadyPartitioned: options.alreadyPartitioned ?? false } };
 }
 
-/** Every record gets the same key, and one task gets them all. */
+/** Returns the outlet with the same key for every record, so that one task gets them all. */
 export function keyedAsOne(outlet: Outlet): Outlet {
   return { ...outlet, routing: { kind: 'key', selector: () => 0, alreadyPartitioned: false, single: true } };
 }

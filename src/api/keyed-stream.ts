@@ -33,7 +33,9 @@ export class KeyedStream<K, T> {
     return addProcess(name, fn, ['processElement'], [this.outlet]);
   }
 
-  /** For every record, its key's records so far, reduced. `fn` may change its first argument and return it. */
+  /**
+   * For every record, emits the reduction of its key's records so far. `fn` may change and return its first argument.
+   */
   reduce(name: string, fn: (result: T, value: T) => T): Stream<T> {
     return this.rolling(checkName(name, 'reduce'), reducerFold(fn));
   }

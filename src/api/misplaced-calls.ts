@@ -9,7 +9,8 @@ import { RegularJoin, TemporalJoin } from './joins/regular-and-temporal-joins';
 import { CoGroup, WindowJoin } from './joins/window-join';
 import { WindowedStream } from './windows/windowed-stream';
 
-// A program with no types can call any builder's method on any other. These stand-ins answer with what to do. They are
+// A program with no types can call a method on the wrong kind of stream, such as `window` before `keyBy`. This file
+// gives each builder class stand-ins for the methods that it lacks, which throw an error that says what to do. They are
 // added at run time, so the types still refuse such calls.
 
 interface Builder {
@@ -101,7 +102,7 @@ function onBroadcast(method: string): string {
   return `${before}A broadcast stream is only passed to another's connect, as in stream.connect(rules).process(name, fn).`;
 }
 
-/** By a proxy among its prototypes, so that `'window' in builder` still tells one builder from another. */
+/** Adds the stand-ins through a proxy in the prototype chain, so that `'window' in builder` is still false for one. */
 function addStandIns(target: object, [what, fix]: Advice): void {
   const get = (inherited: object, name: string | symbol, builder: unknown): unknown => {
     if (name in inherited || typeof name === 'symbol' || !ALL_METHODS.has(name))
@@ -126,7 +127,7 @@ function followJoin(target: object, method: string, what: string, steps: readonl
   });
 }
 
-/** To be called once. */
+/** Installs the stand-ins on all builder classes. It must be called only once. */
 export function explainMisplacedCalls(): void {
   for (const [{ prototype }, advice] of ADVICE) addStandIns(prototype, advice);
   followJoin(Stream.prototype, 'join', 'a window join with no window', JOIN_STEPS);

@@ -5,6 +5,7 @@ import type { Partitioner, PartitionerPlace } from '../engine/plan/graph';
 
 type PartitionerFactory = (place: PartitionerPlace) => Partitioner;
 
+/** Cycles through `count` partitions from `first`, beginning `startAt` places in. */
 function inTurn(first: number, count: number, startAt: number): Partitioner {
   let turn = startAt % count;
   return () => {
@@ -16,13 +17,13 @@ function inTurn(first: number, count: number, startAt: number): Partitioner {
 
 export const roundRobin: PartitionerFactory = ({ task, partitions }) => inTurn(0, partitions, task);
 
-/** Each task serves only its own share of the partitions. */
+/** The partitioner of `rescale`: each task cycles through its own share of the partitions. */
 export const withinShare: PartitionerFactory = ({ task, tasks, partitions }) => {
   const first = Math.floor((task * partitions) / tasks);
   return inTurn(first, Math.max(Math.floor(((task + 1) * partitions) / tasks) - first, 1), 0);
 };
 
-/** Xorshift, seeded by the task, so that a run can be repeated. */
+/** The partitioner of `shuffle`. It picks at random by xorshift, seeded by the task so that a run can be repeated. */
 export const scattered: PartitionerFactory = ({ task, partitions }) => {
   let state = Math.imul(task + 1, 0x9e3779b1);
   return () => {
@@ -33,6 +34,7 @@ export const scattered: PartitionerFactory = ({ task, partitions }) => {
   };
 };
 
+/** The partitioner of `partitionCustom`, which checks what the user's function returns. */
 export function chosenBy<T>(choose: (value: T, partitions: number) => number): PartitionerFactory {
   checkFunction(choose, 'The partitioner');
   return ({ partitions }) =>

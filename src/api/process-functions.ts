@@ -76,6 +76,7 @@ export interface KeyedBroadcastProcessFunction<K, In, Rule, Out> extends Lifecyc
 /** A function that emits through its context, alone or as the `process` of an object with `open` and `close`. */
 export type WithLifecycle<F> = F | (Lifecycle & { process: F });
 
+/** Checks a `WithLifecycle`, and splits it into the function to call and its `open` and `close` hooks. */
 export function splitLifecycle<F extends (...args: never[]) => unknown>(
   given: WithLifecycle<F>,
   name: string,

@@ -61,7 +61,7 @@ export class Stream<T> {
     return this.step('map', fn);
   }
 
-  /** `fn` returns an array, or any other iterable, of rows. */
+  /** Any number of rows for each record. `fn` returns them as an array, or any other iterable. */
   flatMap<Out>(fn: (value: T) => Iterable<Out>): Stream<Out> {
     return this.step('flatMap', fn);
   }

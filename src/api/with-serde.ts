@@ -4,6 +4,7 @@ import type { Serde } from '../base/serde/serde';
 import type { Outlet } from './graph-builder';
 import type { Stream } from './stream';
 
+/** Implements `withSerde`, as a union node with one input that carries the serde. */
 export function addSerde<T>(input: Outlet, name: string, serde: Serde<T>): Stream<T> {
   const what = `the serde of '${checkName(name, 'withSerde')}'`;
   checkMethods(serde, what, ['serialize', 'deserialize']);

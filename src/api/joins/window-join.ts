@@ -8,7 +8,7 @@ import { type WithLifecycle, splitLifecycle } from '../process-functions';
 import type { Stream } from '../stream';
 import { WindowBuilder, type WindowSettings, windowSettings } from '../windows/window-settings';
 
-/** The way from the left side's key to the window. */
+/** A window join or coGroup that has its left side's key, and still needs the right side's key and its window. */
 export interface RightKeyStep<K, Left, Right, Windowed> {
   /** The right side's key. */
   equalTo(

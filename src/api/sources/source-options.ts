@@ -12,20 +12,20 @@ export type StartFrom = 'earliest' | 'latest' | Timestamp | (string & {});
 
 /** The options that every source has, also one that reads no topic. */
 export interface EmbeddedSourceOptions<T> {
-  /** Event-time operators need them. */
+  /** How the source's records get their timestamps and watermarks. Event-time operators need this. */
   readonly watermarks?: WatermarkStrategy<T>;
   /**
    * What to do with a record that cannot be decoded or stamped, or that makes a function throw before the first
    * state or shuffle. By default the job stops there.
    */
   readonly onError?: 'fail' | 'skip' | { readonly deadLetter: string };
-  /** Positions are filed under it. By default it is the topic's. */
+  /** The name that the source's positions are stored under. By default it is the topic's name. */
   readonly name?: string;
 }
 
 /** The options of `source` and `records`. */
 export interface SourceOptions<T> extends EmbeddedSourceOptions<T> {
-  /** It counts the first time only: after that the job goes on from where it was. `'earliest'` by default. */
+  /** Where the job's first run starts to read. Later runs go on from where it was. `'earliest'` by default. */
   readonly startFrom?: StartFrom;
 }
 
@@ -60,6 +60,7 @@ function parseOnError(onError: SourceOptions<never>['onError'] = 'fail', topic: 
   return { deadLetter: checkTopicName(onError.deadLetter, "The dead letter topic's name") };
 }
 
+/** Checks a source's options, and makes its node of the graph. `feed` is given for a source that reads no topic. */
 export function sourceNode(
   topic: TopicSettings,
   emits: SourceNode['emits'],

@@ -13,7 +13,7 @@ export interface Topic<K, V> {
   readonly key: Serde<K>;
   /** The serde of its values. */
   readonly value: Serde<V>;
-  /** How many it is created with, if it is missing. */
+  /** The number of partitions to create the topic with, if it is missing. */
   readonly partitions?: number;
 }
 
@@ -23,7 +23,7 @@ export interface TopicOptions<K, V> {
   readonly key?: Serde<K>;
   /** The serde of its values, such as `json()` or `avro(schema)`. */
   readonly value: Serde<V>;
-  /** With this, a topic that is missing is created. */
+  /** If the topic is missing, it is created with this many partitions. */
   readonly partitions?: number;
 }
 

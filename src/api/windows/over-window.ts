@@ -47,7 +47,7 @@ export class OverWindow<T> {
     return this.aggregateSliding(name, aggregator, fn, undefined);
   }
 
-  /** @internal `sliding` gives the aggregator's results for long frames. */
+  /** @internal As `aggregate`, with a `SlidingFold` that computes the same results faster for long frames. */
   aggregateSliding<Acc, Result, Out>(
     name: string,
     aggregator: Aggregator<T, Acc, Result>,

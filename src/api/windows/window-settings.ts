@@ -14,6 +14,7 @@ import type { WindowFunction } from '../../engine/operators/windows/window-spec'
 import type { Outlet } from '../graph-builder';
 import type { Stream } from '../stream';
 
+/** What a window's builder has been told so far. */
 export interface WindowSettings {
   readonly inputs: readonly Outlet[];
   readonly assigner: WindowAssigner<never>;
@@ -55,7 +56,7 @@ export abstract class WindowBuilder<T> {
     return this.with({ trigger: checkTrigger(trigger) });
   }
 
-  /** With an evictor, the window keeps its records even under `reduce` or `aggregate`. */
+  /** Removes records from a window when it fires. The window then keeps records even under `reduce` or `aggregate`. */
   evictor(evictor: Evictor<T>): this {
     return this.with({ evictor: checkEvictor(evictor) });
   }

@@ -22,7 +22,7 @@ const COUNT = aggregatorFold(
 
 /** Windows of `T` for each key. All but `apply` and `process` keep one accumulator for a window, and no records. */
 export class WindowedStream<K, T> extends WindowBuilder<T> {
-  /** `fn` may change its first argument and return it. */
+  /** Reduces each window's records to one. `fn` may change its first argument and return it. */
   reduce(name: string, fn: (result: T, value: T) => T): Stream<T>;
   /** Reduces the window's records, and makes a row of the result with `windowFn`. */
   reduce<Out>(name: string, fn: (result: T, value: T) => T, windowFn: WindowFn<K, T, Out>): Stream<Out>;

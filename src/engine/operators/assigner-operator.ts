@@ -4,9 +4,12 @@ import type { WatermarkSource } from '../../base/time/watermark-source';
 import type { WatermarkSettings } from '../../base/time/watermarks';
 import { Operator, type OperatorContext } from './operator';
 
-/** Gives a stream new timestamps and watermarks, for each task. Of the old watermarks only the end of input passes. */
+/**
+ * Runs `assignTimestampsAndWatermarks`: it gives records new timestamps, and generates watermarks for its task. It
+ * ignores incoming watermarks, except the one that marks the end of input.
+ */
 export class AssignerOperator extends Operator {
-  /** The highest timestamp that it has given. */
+  /** The highest timestamp that the operator has assigned. */
   highest: number;
   private readonly time: TimestampsAndWatermarks;
   private readonly idlenessTimer: IdlenessTimer;

@@ -26,19 +26,20 @@ export interface AsyncSpec {
   readonly close?: () => void;
 }
 
-/** From an asynchronous function of Tidemark's own. It is reported as it is, with no advice on retries. */
+/** An error from one of Tidemark's own asynchronous functions. It is reported as it is, with no advice on retries. */
 export class FinalCallError extends TidemarkError {}
 
 export type Outcome = { readonly result: unknown } | { readonly error: unknown };
 
-/** Work for the task's host, which calls `answer` later and then lets the task run. */
+/** A call for the task's host to make. The host later passes the outcome to `answer`, and then lets the task run. */
 export interface AsyncRequest {
   readonly spec: AsyncSpec;
-  /** A copy of the record, for one attempt. */
+  /** Makes a fresh copy of the record, for one attempt. */
   readonly value: () => unknown;
   answer(outcome: Outcome): void;
 }
 
+/** A stored input: its timestamp, the watermark when it arrived, and the record as `RecordCodec.keep` gave it. */
 type Input = readonly [timestamp: number, watermarkBefore: number, kept: unknown];
 
 const KEYED_CALLS_CANNOT_MOVE =
@@ -53,7 +54,7 @@ interface Call {
   next?: Call;
 }
 
-/** For the attempts of one call. One that has timed out may still take effect, so the next waits until it has ended. */
+/** Makes each attempt of one call wait for the previous one to end, since one that timed out may still take effect. */
 function withoutOverlap(fn: AsyncSpec['fn']): AsyncSpec['fn'] {
   let running: Promise<unknown> | undefined;
   return async (value, ctx) => {
@@ -64,17 +65,20 @@ function withoutOverlap(fn: AsyncSpec['fn']): AsyncSpec['fn'] {
 }
 
 /**
- * `mapAsync`. An input is state until its result has been emitted, so after a crash it is asked for again. A result has
- * its input's time, and the output watermark stays where it was when the oldest unfinished input came.
+ * Runs `mapAsync`. Each input record is stored until its result has been emitted, so after a crash the call is made
+ * again. A result has its input's time, and the output watermark stays where it was when the oldest unfinished input
+ * arrived.
  *
- * A key's calls are answered, and so emitted, in order of arrival. Those that a restart repeats are therefore always the
- * key's latest, and the newest is again the last.
+ * With a `key` option, a key's calls run, and are emitted, in order of arrival. The calls that a restart repeats are
+ * therefore always the key's latest, and the newest is again the last.
  */
 export class AsyncOperator extends Operator {
   private readonly table: NestedTable<Input>;
-  /** Each in order of arrival: all that are unfinished, those not yet asked for, and, if unordered, those answered. */
+  /** All calls in order of arrival, from the oldest whose result has not been emitted. */
   private readonly calls = new Queue<Call>();
-  private readonly unasked = new Queue<Call>();
+  /** The calls that wait for the concurrency limit, in order of arrival. */
+  private readonly queued = new Queue<Call>();
+  /** In unordered mode, the calls whose outcomes wait to be emitted. */
   private readonly answered = new Queue<Call>();
   /** For each key that has a call under way, the last in line. */
   private readonly lastOfKey = new Map<KeyId, Call>();
@@ -92,7 +96,7 @@ export class AsyncOperator extends Operator {
       keepInMemory: true,
       onMove: ([timestamp, , kept], outputWatermark) => {
         if (spec.key !== undefined) throw new TidemarkError(KEYED_CALLS_CANNOT_MOVE);
-        // A call holds the watermark where it was, which among other tasks' calls must be the lowest of all.
+        // Calls from several old tasks may be mixed, so each must hold back the watermark at the lowest of all.
         return [timestamp, outputWatermark, kept];
       },
     });
@@ -111,7 +115,10 @@ export class AsyncOperator extends Operator {
     return this.unfinished > 0;
   }
 
-  /** The task then takes no more records. One record may still bring many rows, which wait their turn. */
+  /**
+   * Whether the concurrency limit is reached, so that the task must take no more records. One source record can still
+   * become many inputs here, which are queued.
+   */
   get isFull(): boolean {
     return this.unfinished >= this.spec.concurrency;
   }
@@ -127,7 +134,7 @@ export class AsyncOperator extends Operator {
 
   override open(): void {
     synchronous(this.spec.open?.());
-    this.ask();
+    this.startQueued();
   }
 
   override close(): void {
@@ -137,10 +144,10 @@ export class AsyncOperator extends Operator {
 
   protected process(_input: number, value: unknown, timestamp: number): void {
     this.enqueue(this.table.append(0, [timestamp, this.firedUpTo, this.context.inputs[0].records.keep(value)]));
-    this.ask();
+    this.startQueued();
   }
 
-  /** One at a time, so that the watermark can follow each. Throws what the function rejected with. */
+  /** Emits one result, so that the watermark can advance after each. If the call failed, this throws its error. */
   emitAnswer(): void {
     const { calls, table } = this;
     const { row, outcome } = (this.spec.ordered ? calls : this.answered).take();
@@ -149,21 +156,21 @@ export class AsyncOperator extends Operator {
     table.remove(row);
     this.unfinished--;
     while (calls.first?.row.removed) calls.take();
-    this.ask();
+    this.startQueued();
   }
 
   private enqueue(row: StateRow<Input>): void {
     const { key } = this.spec;
     const call = { row, key: key && keyId(synchronous(key(this.recordOf(row) as never))) };
     this.calls.add(call);
-    this.unasked.add(call);
+    this.queued.add(call);
     this.unfinished++;
   }
 
-  private ask(): void {
-    const { spec, unasked } = this;
-    while (unasked.size > 0 && this.unfinished - unasked.size < spec.concurrency) {
-      const call = unasked.take();
+  private startQueued(): void {
+    const { spec, queued } = this;
+    while (queued.size > 0 && this.unfinished - queued.size < spec.concurrency) {
+      const call = queued.take();
       const before = call.key === undefined ? undefined : this.lastOfKey.get(call.key);
       if (call.key !== undefined) this.lastOfKey.set(call.key, call);
       if (before === undefined) this.start(call);
@@ -176,7 +183,7 @@ export class AsyncOperator extends Operator {
     const answer = (outcome: Outcome): void => {
       call.outcome = outcome;
       if (!spec.ordered) this.answered.add(call);
-      // A call that has failed keeps its key, since it will be made again after a restart.
+      // A call that has failed still blocks its key, since it will be made again after a restart.
       if (call.key === undefined || 'error' in outcome || this.closed) return;
       if (call.next === undefined) this.lastOfKey.delete(call.key);
       else this.start(call.next);

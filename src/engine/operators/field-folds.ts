@@ -16,14 +16,17 @@ export type FieldOf<T, Value> = [T] extends [readonly unknown[]]
     : { [I in keyof T]: T[I] extends Value ? (I extends `${infer N extends number}` ? N : never) : never }[number]
   : { [P in keyof T & (string | number)]: T[P] extends Value ? P : never }[keyof T & (string | number)];
 
-// Builders take these as a bound on a type parameter. As a parameter's own type, they would stop a stream of a subtype
+// Builders take the next two types as a bound on a type parameter. As a parameter's own type, they would stop a stream of a subtype
 // from passing for one of its supertype.
 /** A property name or tuple index of `T` that `sum` can add up. */
 export type SummableField<T> = FieldOf<T, number | bigint>;
 /** A property name or tuple index of `T` that `min`, `max`, `minBy` and `maxBy` can compare. */
 export type ComparableField<T> = FieldOf<T, number | bigint | string | Date>;
 
-/** `sum`, `min` and `max` keep the first record's other fields. `minBy` and `maxBy` keep the first record on a tie. */
+/**
+ * Makes the fold that aggregates one field. `sum`, `min` and `max` keep the first record's other fields. `minBy` and
+ * `maxBy` keep the first record on a tie.
+ */
 export function fieldFold(aggregation: FieldAggregation, field: string | number): Fold {
   if (typeof field !== 'string' && !Number.isInteger(field)) {
     throw new TidemarkError(

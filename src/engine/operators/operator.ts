@@ -15,18 +15,20 @@ export interface Receiver {
   push(value: unknown, timestamp: number): void;
 }
 
-/** The task, as far as an operator may know it. */
+/** What an operator may know about, and ask of, the task that runs it. */
 export interface TaskEnvironment extends StateHost {
   readonly partition: number;
   readonly taskCount: number;
-  /** The latest time at which every input was known to be caught up, or -Infinity. */
+  /** The latest wall-clock time at which every input was known to have no backlog, or -Infinity. */
   caughtUpAt(): number;
-  /** Stops the task before its next commit, for a fault that is found where a throw would not reach it. */
+  /** Stops the task before its next commit. It is for errors that cannot be thrown, such as in a promise's callback. */
   fail(error: Error): void;
   readonly resolveFormat: FormatResolver;
+  /** Asks the task's host to make an asynchronous call, since an operator does no I/O itself. */
   request(request: AsyncRequest): void;
 }
 
+/** How an operator reads the records of one of its inputs. */
 export interface OperatorInput {
   /** The key selector, on a keyed input. */
   readonly keyOf: (value: unknown) => KeyId;
@@ -34,42 +36,49 @@ export interface OperatorInput {
   readonly records: RecordCodec;
 }
 
+/** Everything that an operator is built with: its task, its state, its inputs and its outputs. */
 export interface OperatorContext {
   readonly name: string;
   readonly task: TaskEnvironment;
   readonly store: OperatorStore;
   readonly inputs: readonly OperatorInput[];
-  /** Whether watermarks reach it at all. */
+  /** Whether the operator's inputs have watermarks. */
   readonly hasEventTime: boolean;
-  /** It copies a row before any function downstream gets it, so a row may be part of state. */
+  /** The main output. It copies a row before a function downstream gets it, so an operator may push its own state. */
   readonly out: Receiver;
   /** Whether any stream reads `out`. */
   readonly isRead: boolean;
-  /** Does nothing with the rows of a tag that no stream reads. */
+  /** The side output for a tag. If no stream reads that tag, its rows are dropped. */
   sideOutput(tag: string): Receiver;
   readsSideOutput(tag: string): boolean;
-  /** As checkpointed. */
+  /** The operator's part of the checkpoint that the task started from, or `UNSTARTED`. */
   readonly restored: OperatorCheckpoint;
 }
 
-/** Where the tasks stood whose keys a restore has moved, by the partition of a source that each key was in. */
+/**
+ * The watermarks that the old tasks had reached, after a savepoint's restore has moved keys between tasks. They are
+ * listed by partition of `source`, so that each key's records can be judged late by its old task's watermark.
+ */
 export interface InheritedTime {
   readonly source: string;
   readonly watermarks: readonly number[];
 }
 
+/** What a checkpoint stores for one operator, apart from its tables. */
 export interface OperatorCheckpoint {
   readonly watermark: number;
   readonly firedUpTo: number;
   readonly outputWatermark: number;
+  /** The number of late records so far. */
   readonly late: number;
   readonly inherited?: readonly InheritedTime[];
-  /** An assigner's highest timestamp. */
+  /** The highest timestamp that a watermark assigner has given. Other operators have none. */
   readonly highest?: number;
-  /** By table. */
+  /** The time to live of each table whose rows expire, by the table's name. */
   readonly ttls?: Readonly<Record<string, StoredTtl>>;
 }
 
+/** The checkpoint of an operator that has never run. */
 export const UNSTARTED: OperatorCheckpoint = {
   watermark: -Infinity,
   firedUpTo: -Infinity,
@@ -77,20 +86,26 @@ export const UNSTARTED: OperatorCheckpoint = {
   late: 0,
 };
 
-/** What brings out the rows that an operator may still emit with no further record: nothing, or which kind of time. */
+/** Whether an operator may still emit rows with no further input and, if it may, which kind of time releases them. */
 export type OwedOutput = 'none' | 'event-time' | 'processing-time';
 
 /**
- * A named step with state. It does no I/O and reads no clock.
+ * The base class of all operators. An operator is a named step of a job that can have state. It does no I/O and reads
+ * no clock.
  *
  * A subclass declares its tables in its constructor, with `context.store`. Savepoints, expiry, timers and idleness all
- * work from those declarations. A loop over timers stops when `turn.isOver`. Work that can give many rows for one
- * record or timer goes through `resumable`.
+ * work from those declarations.
+ *
+ * A task works in short turns, and can commit only between them. So a loop over timers must stop when `turn.isOver`,
+ * and work that can give many rows for one record or timer must go through `resumable`.
  */
 export abstract class Operator implements WatermarkInput {
-  /** The minimum over its inputs. The task raises it, and then calls `catchUp`. */
+  /** The input watermark: the lowest among the operator's inputs. The task raises it, and then calls `catchUp`. */
   watermark: number;
-  /** Below `watermark` while timers are still to fire. Until they have, the task gives no operator a record. */
+  /**
+   * The watermark up to which all event-time timers have fired. While it is below `watermark`, the task gives no record
+   * to any of its operators.
+   */
   firedUpTo: number;
   lateRecords: number;
   protected readonly turn: Turn;
@@ -104,7 +119,7 @@ export abstract class Operator implements WatermarkInput {
     this.lateRecords = context.restored.late;
   }
 
-  /** `key` means something on keyed inputs alone. */
+  /** Takes one record from the input with index `input`. `key` is meaningful only if that input is keyed. */
   receive(input: number, value: unknown, timestamp: number, key: KeyId): void {
     if (this.turn.interruptedOperators > 0) this.work?.finish();
     this.process(input, value, timestamp, key);
@@ -112,12 +127,12 @@ export abstract class Operator implements WatermarkInput {
 
   protected abstract process(input: number, value: unknown, timestamp: number, key: KeyId): void;
 
-  /** An operator that emits old timestamps holds this back. */
+  /** The watermark that is passed downstream. An operator that emits old timestamps overrides this to hold it back. */
   get outputWatermark(): number {
     return this.firedUpTo;
   }
 
-  /** Set if it makes watermarks of its own. */
+  /** The operator as a source of watermarks, if it generates its own, as a watermark assigner does. */
   get origin(): WatermarkSource | undefined {
     return undefined;
   }
@@ -131,8 +146,9 @@ export abstract class Operator implements WatermarkInput {
   }
 
   /**
-   * Idleness asks this before it lets time pass the operator by. By default any row that is due at some time counts, and
-   * so does any state of an operator that holds its watermark back.
+   * Whether the operator may still emit with no further record. The task checks this before it reports itself idle,
+   * because such a row would then be late downstream. By default, every state row with a timer counts, and so does any
+   * state of an operator that holds its watermark back.
    */
   get owedOutput(): OwedOutput {
     const hasTimer = (this.nextProcessingTimer ?? Infinity) < Infinity;
@@ -155,37 +171,43 @@ export abstract class Operator implements WatermarkInput {
     this.turn.step();
   }
 
-  /** Works on what the watermark has made due while the turn lasts. Returns whether it got through it. */
+  /** Fires the event-time timers up to `watermark` while the turn lasts. Returns whether all of them have fired. */
   catchUp(): boolean {
     this.onWatermark();
     if (!this.turn.isOver) this.firedUpTo = this.watermark;
     return this.firedUpTo === this.watermark;
   }
 
-  /** Called often, to work on the processing-time timers up to `limit` while the turn lasts. */
+  /**
+   * Expires state, and fires the processing-time timers up to `limit` while the turn lasts. The task calls it often.
+   */
   passTime(limit: number): void {
     this.context.store.expire();
     this.onProcessingTime(limit);
   }
 
-  /** Both call `turn.step()` for each timer, stop once the turn is over, and are then called again. */
+  /**
+   * Fires the timers that `watermark` has made due. An override calls `turn.step()` for each and stops once the turn is
+   * over. It is then called again in a later turn.
+   */
   protected onWatermark(): void {}
 
+  /** Fires the processing-time timers up to the limit, under the same rules as `onWatermark`. */
   protected onProcessingTime(_limit: number): void {}
 
-  /** Declares the operator's one kind of work that a turn may cut short. */
+  /** Declares work that the end of a turn may interrupt, such as pairing a record. An operator may call this once. */
   protected resumable<Cursor>(steps: Steps<Cursor>): ResumableWork<Cursor> {
     return (this.work = new ResumableWork(this.context.store, steps));
   }
 
-  /** Loads its state, and pauses after each row. */
+  /** Loads the operator's state. It yields often, so that the task's turn can end. */
   *restore(): Generator<number | void, void> {
     yield* this.context.store.restoreRows();
     this.work?.restore();
     this.restored();
   }
 
-  /** Its store's rows are now there. They are not yet in its constructor. */
+  /** Called once the store's rows have been loaded. They are not yet available in the constructor. */
   protected restored(): void {}
 
   open(): void {}

@@ -1,6 +1,6 @@
 import { Operator } from './operator';
 
-/** The far end of a shuffle that only moves records. */
+/** Forwards each record unchanged. It is the receiving end of a shuffle with no key, such as `rebalance`. */
 export class PassThroughOperator extends Operator {
   protected process(_input: number, value: unknown, timestamp: number): void {
     this.context.out.push(value, timestamp);

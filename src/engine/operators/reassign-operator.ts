@@ -4,7 +4,10 @@ import { synchronous } from '../../base/basics/user-function';
 import { toTimestamp } from '../../base/time/timestamp';
 import { Operator, type OperatorContext } from './operator';
 
-/** Gives each record another timestamp, and holds the watermark back by as much as one may move back. It keeps nothing. */
+/**
+ * Runs `reassignTimestamps`: it gives each record a new timestamp, at most `maxEarlier` ms before the old one. It holds
+ * the watermark back by that much, so that no record becomes late. It has no state.
+ */
 export class ReassignOperator extends Operator {
   constructor(
     context: OperatorContext,

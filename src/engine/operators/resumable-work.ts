@@ -4,8 +4,9 @@ import type { OperatorStore } from '../state/operator-store';
 import type { StateRow } from '../state/tables/state-row';
 
 /**
- * The steps that are left of one piece of work. It yields before each step, and by then `cursor` must say how far the
- * work has got. Given the same cursor and state after a restart, it must go on from the same place.
+ * Makes an iterator over the remaining steps of one piece of work. The iterator yields before each step, and by then
+ * must have updated `cursor` to say how far it has got. Given the same cursor and state after a restart, it must go on
+ * from the same place.
  */
 export type Steps<Cursor> = (key: KeyId, cursor: Cursor) => Iterator<void>;
 
@@ -15,7 +16,7 @@ export type Steps<Cursor> = (key: KeyId, cursor: Cursor) => Iterator<void>;
  */
 export class ResumableWork<Cursor> {
   private readonly cursors: NestedTable<Cursor>;
-  /** Oldest first. There are several only after a savepoint has merged tasks. */
+  /** The unfinished pieces of work, oldest first. There are several only after a savepoint has merged tasks. */
   private readonly interrupted: { readonly row: StateRow<Cursor>; readonly steps: Iterator<void> }[] = [];
 
   constructor(
@@ -43,7 +44,7 @@ export class ResumableWork<Cursor> {
     return false;
   }
 
-  /** Goes on while the turn lasts. */
+  /** Continues the oldest interrupted work while the turn lasts. */
   resume(): void {
     const [{ row, steps }] = this.interrupted;
     if (!this.advance(steps)) return this.cursors.markChanged(row);

@@ -4,7 +4,10 @@ import type { Fold } from '../state/handles/fold';
 import { type IsolatedFold, isolate } from '../state/ownership/isolated-fold';
 import { Operator, type OperatorContext } from './operator';
 
-/** Emits the key's result so far for every record, at that record's time. Its state never expires. */
+/**
+ * Runs `reduce`, `sum` and the like on a keyed stream. For every record it emits the key's result so far, at that
+ * record's time. Its state never expires.
+ */
 export class RollingOperator extends Operator {
   private readonly fold: IsolatedFold;
   private readonly results: FlatTable<unknown>;

@@ -12,24 +12,24 @@ import type { StateTable, TableOwner } from './tables/state-table';
 import type { StateHost, TableScope, TableSpec } from './tables/table-spec';
 
 /**
- * State with a layout of its own, such as a join buffer. The names of its side tables must extend the name of its main
- * one: a savepoint then has them first.
+ * State that is not made of `StateTable` rows and writes its own changelog entries, such as a join buffer. The names of
+ * its auxiliary tables must start with the name of its main table, so that a savepoint has them first.
  */
 export interface CustomState {
   readonly size: number;
   readonly bytes: number;
-  /** What the next commit will log. */
+  /** Roughly how many bytes the next commit will log. */
   readonly pendingBytes: number;
-  /** Pauses now and then, with the number of entries since the last pause. */
+  /** Loads the state. It yields now and then, with the number of entries loaded since the last yield. */
   restore(): Generator<number>;
   flush(out: ChangelogWriter): void;
 }
 
-/** Entries that an operator keeps to itself between commits. Each waits for event time. */
+/** Entries that an operator holds outside its tables until the next commit. All are taken to be due in event time. */
 export interface WriteBuffer {
   readonly size: number;
   readonly bytes: number;
-  /** Puts them all in the store's tables. */
+  /** Moves all the entries into the store's tables. */
   flush(): void;
 }
 
@@ -40,7 +40,7 @@ export interface RestoredStore {
   readonly ttls?: Readonly<Record<string, StoredTtl>>;
 }
 
-/** What a changed row holds in memory beside its bytes. Where state is on disk, only a commit frees that. */
+/** The heap that a changed row takes beyond its bytes. With state on disk, it cannot be evicted before a commit. */
 const PINNED_ROW_BYTES = 368;
 
 /** All the state of one operator in one task. The operator declares its tables here, in its constructor. */
@@ -48,13 +48,15 @@ export class OperatorStore implements TableOwner {
   writeBuffer: WriteBuffer | undefined = undefined;
   readonly cold: ColdStore | undefined;
   readonly customs: CustomState[] = [];
-  /** The values that the user's function has in hand. */
+  /** Tracks the state values that the user's function currently holds. */
   readonly live: LiveValues;
   private readonly checks: OwnershipChecks;
   private readonly tablesByName = new Map<string, StateTable<unknown>>();
   private readonly tables: StateTable<unknown>[] = [];
   private readonly specs = new Map<string, TableSpec<unknown>>();
+  /** The scope of each family of tables, by the prefix of their names. */
   private readonly families = new Map<string, TableScope>();
+  /** The restored entries, by table name, that no table or `CustomState` has loaded yet. */
   private readonly unclaimed: Map<string, Iterable<ChangelogEntry>>;
   private readonly restoredTtls: RestoredStore['ttls'];
 
@@ -85,23 +87,29 @@ export class OperatorStore implements TableOwner {
     return this.declare(NESTED, spec) as NestedTable<V>;
   }
 
-  /** Declares all tables whose names start with `prefix`. Users' states need this, being known only once they are used. */
+  /**
+   * Declares the scope of all tables whose names start with `prefix`. Users' states need this, because their names are
+   * known only once a function uses them.
+   */
   declareFamily(prefix: string, scope: TableScope): void {
     this.families.set(prefix, scope);
   }
 
-  /** What was declared of the table that is stored under this name. */
+  /** The declaration of the table with this stored name, which is one character for its shape and then its name. */
   specOf(storedName: string): TableSpec<unknown> | undefined {
     const name = storedName.slice(1);
     const scope = [...this.families].find(([prefix]) => name.startsWith(prefix))?.[1];
     return this.specs.get(storedName) ?? (scope && { name, scope });
   }
 
+  /** Registers a `CustomState`, so that it is restored, measured and flushed with the tables. */
   attach(custom: CustomState): void {
     this.customs.push(custom);
   }
 
-  /** Must be run through before the first record. It pauses after each row, so that other tasks can have their turns. */
+  /**
+   * Loads the restored state, and must finish before the first record. It yields often, so that other tasks can run.
+   */
   *restoreRows(): Generator<number | void> {
     for (const custom of this.customs) yield* custom.restore();
     for (const [name, entries] of this.unclaimed) if (holdsRows(name)) yield* this.table(name).restore(entries);
@@ -113,12 +121,12 @@ export class OperatorStore implements TableOwner {
     return [...this.tables, ...this.customs].reduce((sum, part) => sum + part.size, this.writeBuffer?.size ?? 0);
   }
 
-  /** What they take in the changelog, as of the latest commit. */
+  /** The size of all entries in the changelog, as of the latest commit. */
   get bytes(): number {
     return [...this.tables, ...this.customs].reduce((sum, part) => sum + part.bytes, 0);
   }
 
-  /** Roughly what the next commit will log, or free in memory. */
+  /** Roughly how many bytes the next commit will log, plus the memory that it will free. */
   get pendingBytes(): number {
     const perRow = this.cold === undefined ? 0 : PINNED_ROW_BYTES;
     let bytes =
@@ -128,7 +136,7 @@ export class OperatorStore implements TableOwner {
     return bytes;
   }
 
-  /** When the first row falls due on this clock, at the earliest. */
+  /** A lower bound on when the first row is due on this clock, or `undefined` if no row has a due time. */
   nextDue(clock: 'event' | 'processing'): number | undefined {
     let first = clock === 'event' && this.writeBuffer?.size ? -Infinity : undefined;
     for (const { schedules } of this.tables) {
@@ -138,7 +146,7 @@ export class OperatorStore implements TableOwner {
     return first;
   }
 
-  /** For the checkpoint. Nothing if no row expires. */
+  /** Each table's time to live, for the checkpoint. It is `undefined` if no row expires. */
   get ttls(): Record<string, StoredTtl> | undefined {
     const stored = this.tables.flatMap(({ name, expiry: { stored: ttl } }) => (ttl ? [[name, ttl] as const] : []));
     return stored.length > 0 ? Object.fromEntries(stored) : undefined;
@@ -148,33 +156,35 @@ export class OperatorStore implements TableOwner {
     return this.tables.length;
   }
 
-  /** The tables, restored or opened, whose names start with `prefix`, by the rest of their names. */
+  /** The restored or declared tables whose names start with `prefix`, each with the rest of its name. */
   tablesUnder(prefix: string): [string, StateTable<unknown>][] {
     return this.tables
       .filter(({ name }) => name.startsWith(prefix, 1))
       .map((table) => [table.name.slice(prefix.length + 1), table]);
   }
 
-  /** Hands over the restored entries of a custom table, in the order of their keys' bytes. */
+  /** Gives a `CustomState` the restored entries of one of its tables, in the order of their keys' bytes. */
   claim(table: string): Iterable<ChangelogEntry> {
     const entries = this.unclaimed.get(table) ?? [];
     this.unclaimed.delete(table);
     return this.cold?.scan(this.owner, table) ?? [...entries].sort((a, b) => a.key.compare(b.key));
   }
 
+  /** Removes a batch of the rows whose time to live has passed. */
   expire(): void {
     for (const { expiry } of this.tables) expiry.removeDead();
   }
 
+  /** Writes every change since the last commit to the changelog. */
   flush(out: ChangelogWriter): void {
-    this.live.takeBackAll();
+    this.live.endAllExposures();
     this.writeBuffer?.flush();
     for (const table of this.tables) table.flush(out);
     for (const custom of this.customs) custom.flush(out);
   }
 
   noticeChange(row: StateRow<unknown>): void {
-    this.live.takeBack(row);
+    this.live.endExposure(row);
   }
 
   logged<V>(table: StateTable<V>, row: StateRow<V>): void {

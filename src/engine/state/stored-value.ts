@@ -6,14 +6,14 @@ import type { ByteFormat } from '../../base/serde/serde';
 /** Up to this many bytes, copying words in a loop beats a call into the runtime. */
 const SHORT = 256;
 
-/** A value as bytes in some format. One object is reused for every record. */
+/** A view of one encoded value: a range of a buffer, and its format. One instance is reused from record to record. */
 export class StoredValue {
-  /** `undefined` when there are no bytes that can be kept. */
+  /** How to decode the bytes, or `undefined` when there are no bytes that can be kept. */
   format: ByteFormat | undefined = undefined;
   buffer: Buffer = Buffer.alloc(0);
   start = 0;
   end = 0;
-  /** Views of the last two buffers, since a join's inputs take turns. */
+  /** Cached `DataView`s of the last two buffers. There are two because a join alternates between its inputs. */
   private viewed = { buffer: this.buffer, view: viewOf(this.buffer) };
   private viewedBefore = this.viewed;
 
@@ -29,12 +29,12 @@ export class StoredValue {
     return this.format!.decode(this.buffer, this.start, this.end);
   }
 
-  /** A copy that lasts. */
+  /** Copies the bytes, so that they stay valid after this view is reused. */
   toRecord(): EncodedRecord {
     return new EncodedRecord(this.format!.description, copyBytes(this.buffer, this.start, this.end));
   }
 
-  /** Its length, then its bytes. */
+  /** Writes the value's length, and then its bytes. */
   writeSized(out: ByteWriter): void {
     const { buffer, start, end } = this;
     out.varuint(end - start);
@@ -52,5 +52,5 @@ function viewOf(buffer: Buffer): DataView {
   return new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
 }
 
-/** Turns a stored description back into a way to read. */
+/** Finds the format that a stored description names. */
 export type FormatResolver = (description: string) => ByteFormat;

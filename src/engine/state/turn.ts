@@ -1,4 +1,4 @@
-/** Bounds a turn where the clock stands still, as under the test driver and in simulations. */
+/** The limit on a turn's steps. It ends a turn even if the clock stands still, as in tests and simulations. */
 const MOST_STEPS = 8192;
 const MOST_BYTES = 1 << 20;
 
@@ -33,7 +33,7 @@ export class Turn {
     if (--this.stepsLeft <= 0 || this.bytesLeft <= 0 || deadline.clock.now() >= deadline.at) this.isOver = true;
   }
 
-  /** Counts output and changes to state. */
+  /** Counts bytes of output or of changed state against the turn's limit. */
   wrote(bytes: number): void {
     this.bytesLeft -= bytes;
   }

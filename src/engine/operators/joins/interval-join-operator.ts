@@ -9,35 +9,37 @@ import { FunctionContext, FunctionOperator } from '../process/function-operator'
 import type { OperatorContext, OperatorInput } from '../operator';
 
 export interface IntervalJoinSpec {
-  /** Both inclusive. */
+  /** The bounds on the right record's time minus the left's, in ms. Both are inclusive. */
   readonly lower: number;
   readonly upper: number;
-  /** For the left side, then the right. */
+  /** Whether unmatched records are emitted, for the left side and then the right. */
   readonly outer: readonly [boolean, boolean];
   readonly lateTags: readonly [string | undefined, string | undefined];
+  /** A further condition that a pair must meet, as in SQL's ON. */
   readonly matches: ((left: never, right: never) => unknown) | undefined;
+  /** The user's function, which emits the rows for a pair. */
   readonly pair: (left: never, right: never, ctx: never) => unknown;
   readonly lifecycle: Lifecycle;
 }
 
-/** A record that is being paired. It joins its own side's buffer once it has met all its partners. */
+/** The progress of pairing one record with the other side. The record enters its own side's buffer only at the end. */
 interface Pairing {
   readonly input: number;
   readonly timestamp: number;
-  /** The watermark when it came. */
+  /** The operator's watermark when the record arrived. */
   readonly watermark: number;
-  /** How many of the other side's records with its key it has met. */
+  /** How many of the other side's records with this key have been tried. A restart skips that many. */
   met: number;
   matched: boolean;
-  /** Its bytes, once a turn has ended before it was through. */
+  /** The record's bytes. They are saved here only if a turn ends before the pairing does. */
   record: EncodedRecord | undefined;
 }
 
-/** One input: its buffer, and the bounds as they look from its own records. */
+/** One input of the join. Its records match those of the other side from `lower` to `upper` ms later. */
 class Side {
   readonly buffer: JoinBuffer;
-  /** How long after its own time a record can still find a partner. */
-  readonly keep: number;
+  /** How long after its own time a record can still find a partner, in ms. */
+  readonly retention: number;
   readonly isLeft: boolean;
   readonly input: OperatorInput;
 
@@ -50,29 +52,31 @@ class Side {
   ) {
     this.isLeft = number === 0;
     this.input = inputs[number];
-    this.keep = Math.max(upper, 0);
+    this.retention = Math.max(upper, 0);
     this.buffer = new JoinBuffer(store, this.isLeft ? 'left' : 'right', {
       span: Math.max(upper - lower, 0) + 1,
       resolve: task.resolveFormat,
       input: number,
-      expiryAt: (watermark) => watermark - this.keep - 1,
+      expiryAt: (watermark) => watermark - this.retention - 1,
       watermark: restored.firedUpTo,
       outer,
     });
   }
 
-  /** No record expires unmatched before the watermark is here. */
+  /** A lower bound on the watermark at which the next record expires with no partner. */
   get nextUnmatchedAt(): number {
-    return (this.buffer.unmatched?.nextTime ?? Infinity) + this.keep + 1;
+    return (this.buffer.unmatched?.nextTime ?? Infinity) + this.retention + 1;
   }
 }
 
 /**
- * Pairs records of equal key where `left + lower ≤ right ≤ left + upper`. A pair has the later of the two times.
+ * Pairs records of equal key whose times satisfy `left + lower ≤ right ≤ left + upper`. A pair has the later of the two
+ * times. A record is late if its time is below the watermark.
  *
- * A record is late below the watermark. It is dropped when the watermark reaches its time plus `keep`, or, in an outer
- * join, passes it: only then can no partner still come. An unmatched row has its record's own time, so an outer join
- * holds its output watermark back.
+ * A record is buffered for its side's `retention`: `upper` on the left and `-lower` on the right, or 0 if that is
+ * negative. An inner join expires it when the watermark reaches its time plus the retention. An outer join waits until
+ * the watermark has passed that, since only then can no partner still come. An unmatched row has its record's own time,
+ * so an outer join holds its output watermark back.
  */
 export class IntervalJoinOperator extends FunctionOperator {
   leftTimestamp: number | undefined = undefined;
@@ -103,7 +107,7 @@ export class IntervalJoinOperator extends FunctionOperator {
     const side = this.sides[input];
     const { watermark } = this;
     const hash = indexHash(key);
-    // Before any function can change the record.
+    // Encode the record now, before a user's function can change it.
     const encoded = side.input.records.encode(value);
     const found = this.probe(side, hash, timestamp, watermark);
     if (found === 0) return this.store(side, hash, timestamp, watermark, false, encoded);
@@ -131,16 +135,19 @@ export class IntervalJoinOperator extends FunctionOperator {
 
   /** Finds the candidates for a record of `side` in the other side's buffer. */
   private probe(side: Side, hash: number, timestamp: number, watermark: number): number {
-    const { buffer, keep } = this.sides[1 - side.number];
-    return buffer.probe(hash, Math.max(timestamp + side.lower, watermark - keep), timestamp + side.upper);
+    const { buffer, retention } = this.sides[1 - side.number];
+    return buffer.probe(hash, Math.max(timestamp + side.lower, watermark - retention), timestamp + side.upper);
   }
 
   private store(side: Side, hash: number, time: number, watermark: number, matched: boolean, value: StoredValue): void {
-    const flags = (matched ? MATCHED : 0) | (time + side.keep === watermark ? ARRIVED_AT_EXPIRY : 0);
+    const flags = (matched ? MATCHED : 0) | (time + side.retention === watermark ? ARRIVED_AT_EXPIRY : 0);
     side.buffer.add(hash, time, flags, value);
   }
 
-  /** The last three are given for a record that has just come, and has just been probed for. */
+  /**
+   * Emits a record's pairs, one step for each candidate, and then buffers the record. `found` (the probe's count),
+   * `value` and `fresh` (its bytes) are given for a record that has just arrived, and left out after a restart.
+   */
   private *pairUp(key: KeyId, pairing: Pairing, found?: number, value?: unknown, fresh?: StoredValue): Generator<void> {
     const { timestamp, watermark } = pairing;
     const side = this.sides[pairing.input];
@@ -154,11 +161,11 @@ export class IntervalJoinOperator extends FunctionOperator {
       epoch = buffer.epoch;
       const id = buffer.found[index];
       const time = buffer.timeOf(id);
-      if (time === watermark - other.keep && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
+      if (time === watermark - other.retention && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
       const partner = buffer.read(id);
       if (other.input.keyOf(partner) !== key || ++met <= pairing.met) continue;
       pairing.met = met;
-      // The last pair can have the record itself.
+      // Each pair gets its own copy of the record, except the last, which can take the original.
       let own = fresh === undefined ? NOT_PLAIN : index === count - 1 ? value : copyPlain(value);
       if (own === NOT_PLAIN) own = this.bytesOf(pairing, fresh).decode();
       if (!this.matches(side, own, partner)) continue;
@@ -181,7 +188,7 @@ export class IntervalJoinOperator extends FunctionOperator {
     return isLeft ? matches(value as never, partner as never) : matches(partner as never, value as never);
   }
 
-  /** Returns whether it got through all that expire by `watermark`. */
+  /** Emits the side's unmatched records that expire by `watermark`. Returns false if the turn ended first. */
   private emitUnmatched(side: Side, watermark: number): boolean {
     for (const { turn } = this; !turn.isOver; turn.step()) {
       const entry = side.buffer.takeUnmatched(watermark);

@@ -5,7 +5,7 @@ import { Operator, type OperatorContext } from '../operator';
 
 type Stamped = readonly [timestamp: number, kept: unknown];
 
-/** A record that is being paired, and the sub-id of the last partner that it has met. */
+/** The progress of pairing one record. `after` is the sub-id of the last partner that it was paired with. */
 interface Pairing {
   readonly input: number;
   readonly record: Stamped;

@@ -12,20 +12,22 @@ export interface TemporalJoinSpec {
 
 type Version = readonly [time: number, kept: unknown];
 
-/** The left records of one key and time, of which the first `done` have been joined. */
+/** The progress of joining the left records of one key and time: the first `done` of them have been joined. */
 interface Joining {
   readonly time: number;
   done: number;
 }
 
 /**
- * Joins each left record to the right record of its key with the latest time at or before its own. Both sides wait for
- * the watermark and are then replayed in time order, so the order of arrival changes nothing. A row has the left
- * record's time.
+ * Joins each left record to a version: the right record of its key with the latest time at or before its own. Both
+ * sides are buffered until the watermark reaches them and are then processed in time order, so the order of arrival
+ * changes nothing. A row has the left record's time.
  *
  * A record at or below the watermark is late. A late left record is dropped. A late version still takes effect from now
- * on, unless a newer one already has. One version for each key is kept, until a delete, which leaves nothing: so a
- * late version takes effect even if it is older than that delete.
+ * on, unless a newer one already has.
+ *
+ * Each key's current version is kept until it is replaced or deleted. A delete leaves no trace, so a late version takes
+ * effect even if it is older than that delete.
  */
 export class TemporalJoinOperator extends Operator {
   private readonly lefts: OrderedBuffer;

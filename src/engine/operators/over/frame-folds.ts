@@ -6,13 +6,13 @@ import { rowCodec } from '../../state/tables/row-codec';
 import type { Frame } from './frame';
 
 /**
- * Gives the results of one long frame without folding all of it each time. It is not stored, so a result must depend
- * only on the frame's records and positions, and never on when this was made.
+ * Computes the results of one long frame without folding all of it each time. It is not stored, and is rebuilt after a
+ * restart. So a result must depend only on the frame's records and positions, and never on when it was built.
  */
 export interface SlidingFold {
-  /** Hears of each record, those already in the frame first. */
+  /** Called for each record that enters the frame, starting with those that are already in it. */
   add?(value: unknown): void;
-  /** Hears that the oldest record has left. */
+  /** Called when the oldest record leaves the frame. */
   retract?(value: unknown): void;
   result(): unknown;
 }
@@ -29,7 +29,7 @@ const UNCOPYABLE = Symbol('uncopyable');
 /** An accumulator this deep may hold a cycle. */
 const MAX_DEPTH = 64;
 
-/** Whether a copy would share nothing with it. */
+/** Whether `copyValue` can copy all of `value`, so that the copy shares nothing with it. */
 function isPlainData(value: unknown, depth: number): boolean {
   if (typeof value !== 'object' || value === null) return typeof value !== 'function';
   const kind = kindOf(value);
@@ -62,17 +62,18 @@ function blockEnd(start: number, limit: number): number {
 }
 
 /**
- * For an aggregator with `merge`. The frame is split at its roundest position. The newer part is one accumulator that
- * grows. The older part is cut into blocks that double in length, each with an accumulator from its start up to the
- * split. So a frame of n records keeps about log n accumulators, and a record costs about log n calls.
+ * The `SlidingFold` for an aggregator with `merge`. The frame is split at the position that the highest power of two
+ * divides. The newer part is one accumulator that grows. The older part is cut into blocks that double in length, each
+ * with an accumulator from its start up to the split. So a frame of n records keeps about log n accumulators, and a
+ * record costs about log n calls.
  *
- * `merge` may change either argument, so it gets only copies of what is kept. An accumulator that cannot be copied, such
- * as a class instance with no serde, leaves only the plain fold.
+ * `merge` may change either argument, so it gets only copies of what is kept. If an accumulator cannot be copied, such
+ * as a class instance with no serde, the whole frame is folded for each result instead.
  */
 export class MergingFold implements SlidingFold {
   private readonly copy: (accumulator: unknown) => unknown;
   private split = -1;
-  /** The oldest block is the last. */
+  /** The accumulators of the blocks before the split. The oldest block is the last. */
   private older: { readonly start: number; readonly accumulator: unknown }[] = [];
   private newer: unknown;
   private newerEnd = 0;

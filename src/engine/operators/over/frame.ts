@@ -1,7 +1,7 @@
 import type { KeyId } from '../../../base/serde/keys/keys';
 
 export interface FrameRecord {
-  /** The second part of its row's key. */
+  /** The sub-id of the state row that stores the record. */
   readonly subId: KeyId;
   readonly time: number;
   readonly value: unknown;

@@ -12,13 +12,16 @@ export interface FrameSpec {
   /** How far back the frame reaches, in ms or in rows before the current one. It may be infinite. */
   readonly preceding: number;
   readonly fold: Fold;
-  /** Used for long frames, in place of the fold's `merge`. */
+  /** Makes a `SlidingFold` for a long frame, to be used in place of the fold's `merge`. */
   readonly sliding?: () => SlidingFold;
 }
 
-/** Each key's frame in an `over`. All that a result depends on is stored, so a task may stop between any two calls. */
+/**
+ * The frames of an `over` window, one for each key. A frame is the records that the current row aggregates. All that a
+ * result depends on is stored, so a task may stop between any two calls.
+ */
 export interface Frames {
-  /** Moves the key's frame on to a record, as the input's codec keeps it. A key's times must not go back. */
+  /** Adds a record in its stored form, and drops those that fall out of the frame. A key's times must not decrease. */
   add(key: KeyId, time: number, value: unknown): void;
   /** The aggregate of the key's frame, which must hold a record. */
   result(key: KeyId): unknown;
@@ -36,7 +39,7 @@ export function framesOf({ store, name, inputs }: OperatorContext, given: FrameS
     : new BoundedFrames(spec, name, store.nested({ name: 'frame', scope: 'key' }), accumulators);
 }
 
-/** One accumulator for each key. */
+/** Frames that no record ever leaves, so that one accumulator for each key is enough. */
 class UnboundedFrames implements Frames {
   constructor(
     private readonly fold: Fold,
@@ -65,7 +68,7 @@ class UnboundedFrames implements Frames {
 /** A frame of up to this many records is folded anew for each result, which costs less than keeping partial results. */
 const SHORT_FRAME = 32;
 
-/** Rows that the first release stored have no position. */
+/** A frame's record as it is stored. Rows that the first release stored have no position. */
 type Stored = readonly [time: number, value: unknown, position?: number];
 
 interface OpenFrame {
@@ -76,7 +79,7 @@ interface OpenFrame {
 
 /** Stores each frame's records, and with `retract` also its accumulator. */
 class BoundedFrames implements Frames {
-  /** The long frames whose rows are in memory, and the one used last. */
+  /** A cache of the long frames whose rows are in memory, and of the frame that was used last. */
   private readonly opened = new Map<KeyId, OpenFrame>();
   private last: OpenFrame | undefined;
 
@@ -102,7 +105,7 @@ class BoundedFrames implements Frames {
       open.sliding?.retract?.(oldest.value);
       if (retract) accumulator = retract(accumulator, oldest.value);
     }
-    // It starts afresh, so that no result depends on whether it was dropped in between.
+    // An empty frame starts again at position 0, so that no result depends on whether it was cleaned up in between.
     if (frame.size === 0) frame.start = 0;
     if (frame.size < SHORT_FRAME) open.sliding = undefined;
     frame.add({ subId: records.append(key, [time, value, frame.end]).subId!, time, value });
@@ -160,7 +163,7 @@ class BoundedFrames implements Frames {
     const { records } = this;
     const rows = records.rowsOf(key);
     const newest = rows.length === 0 ? undefined : records.peek(rows.at(-1)!)[2];
-    // An accumulator that is not kept up must not be found by a later version of the job.
+    // Drop an accumulator that is not being updated, or a later version of the job could use its stale value.
     if (this.spec.fold.retract === undefined || newest === undefined) this.dropAccumulator(key);
     const inOrder = rows.map((row) => {
       const [time, value] = records.peek(row);

@@ -10,7 +10,7 @@ export interface OverSpec extends FrameSpec {
   readonly project: (value: never, result: never) => unknown;
 }
 
-/** The records of one key and time: how many are in the frame, and how many have had their row. */
+/** The progress through the records of one key and time (SQL's peers): how many are in the frame, and emitted. */
 interface Peers {
   readonly time: number;
   added: number;
@@ -18,11 +18,12 @@ interface Peers {
 }
 
 /**
- * One row for each record, in event-time order and at the record's time, with an aggregate over the records before it.
- * In a range, records with the same time see each other. A record at or below the watermark is late.
+ * Runs an `over` window. It emits one row for each record, in event-time order and at the record's time, with an
+ * aggregate over the record's frame: itself and the records of its key that precede it. A `range` frame includes all
+ * records with the same time. A record at or below the watermark is late.
  *
- * An unbounded frame keeps one accumulator. A bounded one keeps its records: a range until the watermark has passed
- * it, and the last rows for ever.
+ * An unbounded frame keeps one accumulator for ever. A `range` frame keeps its records until the watermark reaches the
+ * newest one's time plus the range. A `rows` frame keeps its last records for ever.
  */
 export class OverOperator extends Operator {
   private readonly waiting: OrderedBuffer;
@@ -80,7 +81,7 @@ export class OverOperator extends Operator {
     this.waiting.remove(key, time);
   }
 
-  /** Comes before a record at `time` is added to the key's frame. */
+  /** Moves the key's clean-up timer on. It must be called before a record at `time` is added to the key's frame. */
   private postponeCleanUp(key: KeyId, time: number): void {
     const { unit, preceding } = this.spec;
     if (unit === 'rows' || preceding === Infinity) return;

@@ -78,8 +78,9 @@ export interface OpenContext {
 }
 
 /**
- * Both run once each time that a task starts or stops. What a plain object assigns to `this` belongs to one task.
- * A class instance's fields, and variables outside the object, are shared by a worker's tasks.
+ * The optional hooks of a function object, which run each time that a task starts or stops. What a plain object assigns
+ * to `this` belongs to one task. A class instance's fields, and variables outside the object, are shared by a worker's
+ * tasks.
  */
 export interface Lifecycle {
   /** Called before the task's first record. */

@@ -11,11 +11,12 @@ import { Operator, type OperatorContext, type Receiver } from '../operator';
 import { type OutputTag, tagName } from './output-tag';
 import { type FunctionUser, SharedFunction } from './shared-function';
 
-/** An operator that calls a user's function with a context: it tracks what the call under way is about. */
+/** The base class of operators that call a user's function with a `ctx`. It tracks the current key and timestamp. */
 export abstract class FunctionOperator extends Operator implements FunctionUser {
   timestamp = -Infinity;
   key: KeyId | undefined = undefined;
   readonly keyedState: StateNamespace;
+  /** The value of `this` in the methods of the user's function object, for this task. */
   readonly self: Lifecycle;
   private readonly shared: SharedFunction;
   private readonly operatorState: StateNamespace;
@@ -31,7 +32,7 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     this.operatorState = this.stateNamespace('task', 'task', () => 0);
   }
 
-  /** Comes before each call of a user's function that has state or a context. `record` is what it is called with. */
+  /** Must come before each call of a user's function that has state or a context. `record` is its argument, if any. */
   protected beginCall(record?: unknown): void {
     this.shared.user = this;
     this.isInCall = true;
@@ -40,7 +41,7 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     this.context.store.live.beginCall(record);
   }
 
-  /** Comes after it, with what a function that should emit through its context has returned. */
+  /** Must follow each such call. Pass what the function returned if it should have emitted through `ctx` instead. */
   protected endCall(returned?: unknown): void {
     if (returned !== undefined) this.checkReturned(synchronous(returned));
     this.context.store.live.endCall();
@@ -48,6 +49,7 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     this.isInCall = false;
   }
 
+  /** Emits a row from the user's function, with the current timestamp. */
   send(to: Receiver, row: unknown): void {
     if (!this.isInCall) return this.failLateUse('emitted a row');
     this.hasEmitted = true;
@@ -61,7 +63,7 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     return this.checkInCall() ? this.currentKey() : 0;
   }
 
-  /** Fails the task if the function has already returned. Whatever the caller then does is never committed. */
+  /** Returns whether a call is under way. If none is, it fails the task, so nothing done afterwards is committed. */
   protected checkInCall(): boolean {
     if (!this.isInCall) this.failLateUse("used a key's state or timers");
     return this.isInCall;
@@ -102,7 +104,7 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     return new StateNamespace(store, name, scope, { currentId, live: store.live });
   }
 
-  /** It does not throw: the caller is a promise's callback, where an error would be swallowed or end the process. */
+  /** Fails the task without a throw. The caller is a callback, where an error would be swallowed or end the process. */
   private failLateUse(what: string): void {
     const { name, task } = this.context;
     task.fail(
@@ -113,7 +115,10 @@ export abstract class FunctionOperator extends Operator implements FunctionUser 
     );
   }
 
-  /** A short arrow function often returns something by chance, so this is a warning, and only while nothing was emitted. */
+  /**
+   * Warns if the function returns a value and has never emitted, since it may have meant to call `ctx.emit`. This is no
+   * error, because a short arrow function often returns something by chance.
+   */
   private checkReturned(returned: unknown): void {
     const { name, task, isRead } = this.context;
     if (this.hasEmitted || !isRead || returned === null || typeof returned === 'boolean') return;

@@ -4,8 +4,9 @@ import type { ProcessingClock } from '../../state/tables/table-spec';
 const QUIET_AFTER = 60_000;
 
 /**
- * The processing-time timers that an operator has set after a minute with no record and no row. Such a timer only
- * polls, and would always set another. So it does not count as owing a row, or a quiet stage would never be idle.
+ * Tracks the processing-time timers that an operator has set after a minute with no input and no output. Such a timer
+ * is taken to be polling, and always to set another. It does not count as pending output, because a quiet stage could
+ * then never become idle.
  */
 export class PollingTimers {
   private readonly timers = new Set<string>();
@@ -19,7 +20,7 @@ export class PollingTimers {
     return this.timers.size;
   }
 
-  /** For each record that comes and each row that goes. */
+  /** Called for each record that the operator receives and each row that it emits. */
   noteActivity(): void {
     this.activeAt = this.clock.now;
   }

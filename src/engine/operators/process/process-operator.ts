@@ -12,24 +12,25 @@ import { FunctionContext, FunctionOperator } from './function-operator';
 import type { OperatorContext, OwedOutput, Receiver } from '../operator';
 import { PollingTimers } from './polling-timers';
 
-/** The builders' types say which context each handler gets. */
+/** A user's method for one input. The types in `src/api` say which context it gets. */
 type Handler = (value: never, ctx: never) => unknown;
 
 export interface ProcessSpec {
   readonly target: Lifecycle & { onTimer?: (timestamp: number, ctx: never) => unknown };
-  /** One for each input. */
+  /** The handler for each input. */
   readonly handlers: readonly Handler[];
   readonly keyed: boolean;
-  /** For each input, set if its records may have no event time. */
+  /** For each input whose records may have no event time, the window that causes this. */
   readonly timeless: readonly (Timeless | undefined)[];
-  /** Set if the second input is a broadcast. */
+  /** The descriptors of the broadcast state. Present only if the second input is a broadcast. */
   readonly broadcast?: readonly StateDescriptor<unknown>[];
 }
 
 /**
- * Every `process`: keyed or not, with one input or two, the second perhaps a broadcast.
- * A row has the time of the record or event-time timer that caused it. One from a processing-time timer comes just
- * after the watermark. State lives until the function clears it, or its time to live has passed.
+ * Runs every kind of `process`: keyed or not, with one input or two, of which the second may be a broadcast.
+ *
+ * A row has the time of the record or event-time timer that caused it. A row from a processing-time timer has the time
+ * just after the watermark. State lives until the function clears it, or its time to live has passed.
  */
 export class ProcessOperator extends FunctionOperator {
   timeDomain: TimeDomain | undefined = undefined;
@@ -40,9 +41,12 @@ export class ProcessOperator extends FunctionOperator {
   private readonly broadcastViews = new Map<string, unknown>();
   private onBroadcastSide = false;
   private readonly polls = new PollingTimers(this.context.task);
-  /** Set while the function handles a record that has no event time. */
+  /** While the function handles a record with no event time, the window that caused this. */
   private timeless: Timeless | undefined = undefined;
-  /** Whether it has asked for that record's timestamp. If not, it means a timer at `Infinity`, the end of input. */
+  /**
+   * Whether the function has read `ctx.timestamp` for this record. If it has not, a timer at `Infinity` is taken to be
+   * meant for the end of input, and not to be computed from a missing event time.
+   */
   hasReadTimestamp = false;
 
   constructor(

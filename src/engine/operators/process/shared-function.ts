@@ -2,7 +2,7 @@ import { TidemarkError } from '../../../base/basics/errors';
 import { kindOf } from '../../../base/serde/values/objects';
 import type { StateDescriptor } from '../../state/handles/descriptors';
 
-/** One task's use of a function object. */
+/** One task's operator, as the caller of a shared function object. */
 export interface FunctionUser {
   /** `this` in the object's methods. */
   readonly self: object;
@@ -13,9 +13,9 @@ type Methods = Record<string, (...args: unknown[]) => unknown>;
 
 const sharedByObject = new WeakMap<object, SharedFunction>();
 
-/** A user's function object, which all the tasks of a process call in turn. */
+/** Wraps a user's function object, which all the tasks of a process share, and tracks which of them is calling it. */
 export class SharedFunction {
-  /** Whose call is under way. */
+  /** The operator whose call is under way, or that called last. */
   user: FunctionUser | undefined = undefined;
 
   private constructor(private readonly object: object) {}
@@ -26,12 +26,18 @@ export class SharedFunction {
     return shared;
   }
 
-  /** Keeps what one task assigns to `this` from the others. A class may have private fields, which rule that out. */
+  /**
+   * Makes a `this` for one task, so that what it assigns is hidden from other tasks. A class instance is returned as it
+   * is, because a derived object could not reach its private fields.
+   */
   newSelf(): object {
     return kindOf(this.object) === 'plain' ? (Object.create(this.object) as object) : this.object;
   }
 
-  /** `open` may keep a handle where every task sees it, so this one works on the state of whichever task is calling. */
+  /**
+   * The `state` that `open` gets. Its handles may be kept where all tasks see them, so each use goes to the state of
+   * whichever task is calling.
+   */
   readonly state = <State>(descriptor: StateDescriptor<State>): State => {
     const current = (): Methods => {
       if (this.user === undefined)

@@ -12,9 +12,12 @@ import type { IncrementalFunction, WindowSpec } from './window-spec';
 import { type UncommittedWindow, UncommittedWindows } from './uncommitted-windows';
 
 /**
- * The commonest windows: tumbling, sliding or cumulate, in event time, incremental, with the default trigger and no
- * lateness. It gives what `WindowOperator` would. Such a window fires once, at its end, so it needs no pane or timer of
- * its own: a key's neighbouring windows share one row, which falls due with the first of them.
+ * A faster equivalent of `WindowOperator` for the commonest windows: tumbling, sliding or cumulate, in event time, with
+ * an incremental function, the default trigger and no allowed lateness.
+ *
+ * Such a window fires once, when the watermark reaches `end − 1`. Its result has that time, and its state is then
+ * removed. So it needs no timer of its own: a key's consecutive windows share one state row (a `WindowRun`), which is
+ * due when the first of them ends. Windows are identified by their numbers in the `WindowGrid`.
  */
 export class AlignedWindowOperator extends FunctionOperator {
   window: Window = { start: 0, end: 0 };
@@ -34,7 +37,7 @@ export class AlignedWindowOperator extends FunctionOperator {
     const fold = (this.fold = isolate(fn.fold, context.name, context.inputs[0].records));
     this.runs = context.store.nested({ name: 'window-runs', scope: 'key', codec: windowRunCodec(fold.codec) });
     if (spec.assigner.kind === 'tumbling')
-      context.store.writeBuffer = this.uncommitted = new UncommittedWindows(fold, this.file);
+      context.store.writeBuffer = this.uncommitted = new UncommittedWindows(fold, this.storeInRun);
     this.windowState = this.stateNamespace('window', 'key', () => this.keyForState());
   }
 
@@ -45,7 +48,7 @@ export class AlignedWindowOperator extends FunctionOperator {
   protected process(_input: number, value: unknown, timestamp: number, key: KeyId): void {
     checkHasEventTime(timestamp);
     const { grid, watermark } = this;
-    const last = grid.lastAround(timestamp);
+    const last = grid.lastStartingBy(timestamp);
     let number = grid.firstEndingAfter(timestamp > watermark ? timestamp : watermark + 1);
     if (number > last && timestamp <= watermark) this.late(value, timestamp, this.spec.lateTag);
     if (number === last && this.addToUncommitted(key, number, value)) return;
@@ -69,6 +72,7 @@ export class AlignedWindowOperator extends FunctionOperator {
     }
   }
 
+  /** Adds a record to the write buffer. Returns false if there is no room, or the window is already in a state row. */
   private addToUncommitted(key: KeyId, number: number, value: unknown): boolean {
     const { uncommitted, runs } = this;
     if (uncommitted === undefined) return false;
@@ -78,7 +82,8 @@ export class AlignedWindowOperator extends FunctionOperator {
     );
   }
 
-  private readonly file = (key: KeyId, number: number, accumulator: unknown): void => {
+  /** Moves one accumulator from the write buffer into its state row. */
+  private readonly storeInRun = (key: KeyId, number: number, accumulator: unknown): void => {
     const row = this.runWith(key, Math.floor(number / RUN_LENGTH), number, number);
     row.value.accumulators[number - row.value.first] = accumulator;
     this.runs.touch(row);
@@ -95,7 +100,7 @@ export class AlignedWindowOperator extends FunctionOperator {
     this.runs.touch(row);
   }
 
-  /** Makes room for the windows numbered `from` to `to`, which the caller must fill and then touch. */
+  /** Finds or creates a run with room for windows `from` to `to`. The caller must fill them, and then touch the row. */
   private runWith(key: KeyId, runId: number, from: number, to: number): StateRow<WindowRun> {
     const { runs } = this;
     const row = runs.find(key, runId) ?? runs.insert(key, runId, { first: from, accumulators: [NO_RECORD] });

@@ -24,12 +24,12 @@ export interface AlignedWindowOptions extends WindowOptions {
   readonly offset?: Duration;
 }
 
-/** Takes each window of a record. */
+/** Receives each window that an assigner puts a record in. */
 export interface WindowVisitor {
   visit(start: number, end: number): void;
 }
 
-/** Windows whose ends are evenly spaced, numbered by those. */
+/** The arithmetic of windows whose ends are `step` ms apart. They are numbered consecutively, in order of end. */
 export class WindowGrid {
   constructor(
     private readonly step: number,
@@ -47,12 +47,13 @@ export class WindowGrid {
     return this.cumulates ? this.periodStart(end - 1) : end - this.size;
   }
 
+  /** The number of the first window that ends after `time`. */
   firstEndingAfter(time: number): number {
     return Math.floor((time - this.offset - this.size) / this.step) + 1;
   }
 
-  /** The last window that starts at or before `time`. */
-  lastAround(time: number): number {
+  /** The number of the last window that starts at or before `time`. */
+  lastStartingBy(time: number): number {
     return Math.floor(((this.cumulates ? this.periodStart(time) : time) - this.offset) / this.step);
   }
 
@@ -79,7 +80,7 @@ export interface WindowAssigner<T = unknown> {
   readonly kind: 'tumbling' | 'sliding' | 'session' | 'cumulate' | 'global';
   /** @internal `undefined` for the global window, which time does not end. */
   readonly time: TimeDomain | undefined;
-  /** @internal What stored windows depend on. */
+  /** @internal The settings that stored windows depend on, for the manifest. */
   readonly parameters: Readonly<Record<string, number | string>>;
   /** @internal */
   readonly grid?: WindowGrid;

@@ -15,7 +15,9 @@ function paneOf(table: NestedTable<Pane>, row: StateRow<Pane>): Pane {
   return pane;
 }
 
-/** The timers of one time domain. A pane's row falls due with its first, and the pane holds the others. */
+/**
+ * The panes' timers in one time domain. A pane's earliest timer is its row's due time, and `pane.later` has the rest.
+ */
 export class PaneTimers {
   private readonly schedule: Schedule<Pane>;
 
@@ -26,7 +28,7 @@ export class PaneTimers {
     this.schedule = table.schedules[domain];
   }
 
-  /** The number of panes that have any. */
+  /** The number of panes that have a timer in this domain. */
   get size(): number {
     return this.schedule.count;
   }
@@ -52,7 +54,7 @@ export class PaneTimers {
       );
   }
 
-  /** With no `first`, the pane is left with no timers. */
+  /** Replaces all of a pane's timers in this domain. With no `first`, it is left with none. */
   replace(pane: Pane, first: number | undefined, later?: number[]): void {
     if (later !== undefined || pane.later !== undefined) (pane.later ??= {})[this.domain] = later;
     if (first === undefined) this.schedule.clear(pane.row);
@@ -60,7 +62,7 @@ export class PaneTimers {
     this.table.markChanged(pane.row);
   }
 
-  /** The pane whose first timer is the first to be due by `limit`. */
+  /** The pane with the earliest timer, if that is due by `limit`. */
   firstDue(limit: number): Pane | undefined {
     const row = this.schedule.firstDue(limit);
     return row && paneOf(this.table, row);
@@ -76,7 +78,7 @@ export class PaneStore {
   readonly eventTimers: PaneTimers;
   readonly processingTimers: PaneTimers;
   private readonly table: NestedTable<Pane>;
-  /** For the keys that have several, made when one is first asked for. */
+  /** A cache of the sorted panes of each key that has several. It is filled on demand. */
   private readonly byKey = new Map<KeyId, Pane[]>();
 
   constructor(store: OperatorStore, accumulators: RowCodec<unknown> | undefined) {
@@ -86,13 +88,14 @@ export class PaneStore {
     this.processingTimers = new PaneTimers(this.table, 'processing');
   }
 
+  /** The key's panes, in order of start and then end. */
   of(key: KeyId): readonly Pane[] {
     const row = this.table.sole(key);
     if (row === 'several') return this.byKey.get(key) ?? this.gather(key);
     return row === undefined ? NO_PANES : [paneOf(this.table, row)];
   }
 
-  /** `place` is where it goes among `panes`, which `of` has just given. */
+  /** Adds a pane. `panes` must be what `of(key)` has just returned, and `place` is the new pane's index in it. */
   create(key: KeyId, start: number, end: number, panes: readonly Pane[], place: number): Pane {
     const pane = new Pane(Object.freeze({ start, end }));
     pane.row = this.table.append(key, pane);

@@ -6,13 +6,13 @@ import type { RowCodec } from '../../state/tables/row-codec';
 import type { TimeDomain } from '../../../base/time/timer-service';
 import type { Window } from './assigners';
 
-/** One key's window. */
+/** The state of one window for one key. */
 export class Pane {
   row!: StateRow<Pane>;
   hasContents = false;
-  /** In an incremental window. */
+  /** The accumulator, in a window that aggregates incrementally. */
   accumulator: unknown = undefined;
-  /** In a window that keeps its records: the segment that the last one went to. */
+  /** In a window that keeps its records, the state row that the latest record was added to. */
   lastSegment: StateRow<unknown[]> | undefined = undefined;
   /** The times of its timers after the first of each domain, in order. Most panes have none. */
   later: Partial<Record<TimeDomain, number[]>> | undefined = undefined;
@@ -24,7 +24,10 @@ export class Pane {
     return this.row.id;
   }
 
-  /** What its contents and other state are filed under. It stays the same while a session grows, and tells the key. */
+  /**
+   * The id under which the pane's records and its window and trigger state are stored. It contains the key, and stays
+   * the same while a session grows.
+   */
   get id(): KeyId {
     return (this.scope ??= keyId([keyOf(this.row.id), this.row.subId]));
   }
@@ -42,7 +45,7 @@ function readTimes(reader: ByteReader): number[] | undefined {
   return times.length > 0 ? times : undefined;
 }
 
-/** A pane is one changelog entry with its timers and its accumulator. */
+/** Encodes a pane as one changelog entry, with its timers and its accumulator. */
 export function paneCodec(accumulators: RowCodec<unknown> | undefined): RowCodec<Pane> {
   return {
     sizeOf: ({ accumulator }) => PANE_BYTES + estimateBytes(accumulator),

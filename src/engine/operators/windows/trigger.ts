@@ -2,10 +2,10 @@ import type { KeyedStateDescriptor } from '../../state/handles/descriptors';
 import type { TimerService } from '../../../base/time/timer-service';
 import type { Window } from './assigners';
 
-/** A purge empties the window, and keeps the trigger's state. */
+/** What a trigger asks for. A purge empties the window, and keeps the trigger's state. */
 export type TriggerResult = 'continue' | 'fire' | 'purge' | 'fire-and-purge';
 
-/** State and timers belong to one key's window, and go when it does. */
+/** What a trigger's methods get. Its state and timers belong to one key's window, and are removed with it. */
 export interface TriggerContext {
   /** `-Infinity` before the first watermark, and `Infinity` at the end of input. */
   readonly currentWatermark: number;
@@ -28,8 +28,8 @@ export interface Trigger<T = unknown> {
   /** Called when the window is removed. */
   clear(window: Window, ctx: TriggerContext): void;
   /**
-   * Session windows need it. The merged window has no timers yet. It has the list, reducing and aggregating state of
-   * its parts, merged, and none of their value or map state.
+   * Called when session windows have merged, so a trigger for sessions needs it. The merged window has no timers yet.
+   * It has the list, reducing and aggregating state of its parts, merged, and none of their value or map state.
    */
   onMerge?(window: Window, ctx: TriggerContext): void;
 }

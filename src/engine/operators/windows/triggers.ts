@@ -64,7 +64,8 @@ function continuous(domain: TimeDomain, duration: Duration): Trigger {
   const register = (time: number, { timers }: TriggerContext): void =>
     isEvent ? timers.registerEventTimeTimer(time) : timers.registerProcessingTimeTimer(time);
   const scheduleAfter = (time: number, earliest: number, window: Window, ctx: TriggerContext): void => {
-    // Neither an endless window at the end of input nor one whose end the wall clock has passed may fire without pause.
+    // Two cases must not fire in an endless loop: a global window at the end of input, which gets no next timer, and
+    // a window whose end has passed, whose next timer is not capped at that end.
     if (isEvent && window.end === Infinity && ctx.currentWatermark === Infinity) return;
     const next = earliest < window.end ? Math.min(time + interval, window.end - 1) : time + interval;
     ctx.state(nextFiring).add(next);

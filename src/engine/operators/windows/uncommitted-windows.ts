@@ -3,7 +3,7 @@ import { estimateBytes } from '../../../base/serde/values/walk-value';
 import type { Fold } from '../../state/handles/fold';
 import type { WriteBuffer } from '../../state/operator-store';
 
-/** So that finding a window, or the first of them, takes no index. */
+/** The buffer holds few enough windows that a linear search finds one quickly. */
 const MOST_WINDOWS = 64;
 const ROW_BYTES = 32;
 
@@ -12,21 +12,22 @@ export class UncommittedWindow {
   readonly keys: KeyId[] = [];
   readonly accumulators: unknown[] = [];
   readonly places = new Map<KeyId, number>();
-  /** How many keys, from the first, have had their results. */
+  /** How many keys, counted from the first, have had their results emitted. */
   fired = 0;
 
   constructor(readonly number: number) {}
 }
 
 /**
- * The tumbling windows' accumulators that were made since the latest commit. In a backlog most fire before the next, and
- * so never need a row or a timer. The others get theirs just before that commit.
+ * A write buffer for the accumulators of tumbling windows that were created since the latest commit. In a backlog, most
+ * of them fire before the next commit, and so never need a state row or a timer. `flush` moves the others into state
+ * rows just before that commit.
  */
 export class UncommittedWindows implements WriteBuffer {
   size = 0;
   /** What the latest new accumulator would take in the changelog. The others are taken to be like it. */
   private bytesEach = 0;
-  /** In order of number. */
+  /** The buffered windows, in order of their numbers, which is the order in which they end. */
   private windows: UncommittedWindow[] = [];
 
   constructor(
@@ -42,7 +43,7 @@ export class UncommittedWindows implements WriteBuffer {
     return this.windows.length > 0 ? this.windows[0] : undefined;
   }
 
-  /** Returns false if there is no room for the window. */
+  /** Folds a record into the key's accumulator for a window. Returns false if there is no room for that window. */
   add(key: KeyId, number: number, value: unknown): boolean {
     const window = this.windowOf(number);
     if (window === undefined) return false;
@@ -59,7 +60,7 @@ export class UncommittedWindows implements WriteBuffer {
     return true;
   }
 
-  /** Takes the first window's next key, and returns its place there. */
+  /** Takes the next key of the earliest window, and returns its index in that window's arrays. */
   takeFirst(): number {
     const window = this.windows[0];
     this.size--;

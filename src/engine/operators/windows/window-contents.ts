@@ -15,12 +15,12 @@ export interface KeptElement extends WindowElement<unknown> {
 /** How a window holds what it has been given. */
 export interface WindowContents {
   add(pane: Pane, input: number, value: unknown, timestamp: number): void;
-  /** `from` has contents. */
+  /** Merges the contents of `from`, which must have some, into `into`. */
   merge(into: Pane, from: Pane): void;
   clear(pane: Pane): void;
 }
 
-/** One accumulator for each window, and no records. */
+/** The contents of windows that aggregate as records arrive: one accumulator for each window, and no records. */
 export class IncrementalContents implements WindowContents {
   constructor(readonly fold: Fold) {}
 
@@ -48,7 +48,7 @@ function isElement(candidate: unknown): boolean {
 const FIELDS = 3;
 const SEGMENT_LENGTH = 512 * FIELDS;
 
-/** The records themselves, in segments: a commit logs only those that are new. */
+/** The contents of windows that keep their records. They are stored in segments, so a commit logs only the new ones. */
 export class BufferedContents implements WindowContents {
   private readonly segments: NestedTable<unknown[]>;
 
@@ -75,7 +75,7 @@ export class BufferedContents implements WindowContents {
     pane.hasContents = false;
   }
 
-  /** In order of arrival. Their values are state: a user's function must get them through `valueOf`. */
+  /** The pane's elements, in order of arrival. Their values belong to state: copy them with `valueOf` for a user. */
   elementsOf(pane: Pane): KeptElement[] {
     const elements = [];
     for (const row of this.segments.rowsOf(pane.id)) {

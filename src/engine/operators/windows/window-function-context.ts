@@ -5,9 +5,10 @@ import type { StateNamespace } from '../../state/handles/state-namespace';
 import type { Window } from './assigners';
 import type { WindowSpec } from './window-spec';
 
+/** What a window function's `ctx` needs from either of the window operators. */
 export interface FiringOperator extends FunctionOperator {
   readonly spec: WindowSpec;
-  /** The one that is firing. */
+  /** The window that is firing. */
   readonly window: Window;
   readonly windowState: StateNamespace;
 }

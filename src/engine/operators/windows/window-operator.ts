@@ -16,21 +16,28 @@ import { BufferedContents, IncrementalContents, type KeptElement } from './windo
 import { WindowFunctionContext } from './window-function-context';
 import type { IncrementalFunction, PairFunction, RecordsFunction, WindowSpec } from './window-spec';
 
-const ONE_FOR_EACH_RECORD: readonly string[] = ['tumbling', 'session', 'global'];
+/** The kinds of assigner that put a record in only one window. */
+const ONE_WINDOW_PER_RECORD: readonly string[] = ['tumbling', 'session', 'global'];
 
-/** A window join's firing: how many pairs it has given, and what is to happen to the window afterwards. */
+/** The progress of a window join's firing, which may take several turns. */
 interface Firing {
   /** The sub-id of the window's row. */
   readonly pane: KeyId;
+  /** Whether to empty the window afterwards. */
   readonly purges: boolean;
+  /** Whether to remove the window afterwards, because its clean-up timer caused the firing. */
   readonly isLast: boolean;
+  /** How many pairs have been emitted. */
   pairs: number;
 }
 
 /**
- * Any window, window join or coGroup. A result has the time `end − 1`.
- * A window is gone, with its state and timers, when its clock reaches `end − 1 + lateness`. A record is late if no
- * window took it and the watermark has reached its time plus the lateness.
+ * The general operator for windows, window joins and coGroups. The assigner puts each record into windows of its key,
+ * and the trigger decides when a window fires. One key's window is a `Pane`. A result has the time `end − 1`.
+ *
+ * A window is removed, with its state and timers, when the watermark reaches `end − 1 + lateness` or, in processing
+ * time, when the wall clock reaches `end − 1`. A record is late if no window took it and the watermark has reached its
+ * time plus the lateness.
  */
 export class WindowOperator extends FunctionOperator implements WindowVisitor {
   /** The pane that a trigger or the window's function is being called for. */
@@ -39,12 +46,13 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
   private readonly triggerState: StateNamespace;
   private readonly panes: PaneStore;
   private readonly contents: IncrementalContents | BufferedContents;
-  /** The timers of the clock that ends these windows. */
+  /** The timers in the windows' own time domain, which hold their clean-up timers. A global window has none. */
   private readonly cleanUps: PaneTimers | undefined;
   private readonly ctx = new WindowFunctionContext(this);
   private readonly triggerContext: TriggerContext;
   private readonly guard = new FinalRoundGuard(100_000);
   private readonly firings = this.resumable<Firing>((key, firing) => this.pairUp(key, firing));
+  // The record that is being assigned to windows, for `visit`, and whether any window has taken it.
   private input = 0;
   private record: unknown = undefined;
   private recordTime = 0;
@@ -93,6 +101,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     if (!this.taken && isEventTime && timestamp + lateness <= this.watermark) this.late(value, timestamp, lateTag);
   }
 
+  /** Adds the current record to one window, and runs the trigger. The assigner calls this for each of its windows. */
   visit(start: number, end: number): void {
     this.firings.finish();
     const panes = this.panes.of(this.key!);
@@ -106,13 +115,13 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     this.panes.changed(pane);
     const { trigger, assigner } = this.spec;
     // The record may have more windows to go to, and a user's trigger could change it.
-    const shown = ONE_FOR_EACH_RECORD.includes(assigner.kind)
+    const shown = ONE_WINDOW_PER_RECORD.includes(assigner.kind)
       ? record
       : this.context.inputs[this.input].records.copy(record);
     this.beginCall(shown);
     const result = trigger.onElement(shown as never, recordTime, pane.window, this.triggerContext);
     this.endCall();
-    this.obey(result, pane, false);
+    this.applyTriggerResult(result, pane, false);
   }
 
   protected override onWatermark(): void {
@@ -133,12 +142,12 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
       this.beginCall();
       const result = this.spec.trigger[callback](time, pane.window, this.triggerContext);
       this.endCall();
-      this.obey(result, pane, timers === this.cleanUps && time === this.cleanUpTime(pane.window.end));
+      this.applyTriggerResult(result, pane, timers === this.cleanUps && time === this.cleanUpTime(pane.window.end));
     }
   }
 
-  /** Does what a trigger has answered. With `isLast`, the window then goes. */
-  private obey(result: TriggerResult, pane: Pane, isLast: boolean): void {
+  /** Fires or purges the window as the trigger has asked. With `isLast`, the window is then removed. */
+  private applyTriggerResult(result: TriggerResult, pane: Pane, isLast: boolean): void {
     if (result !== 'continue' && !fires(result) && !purges(result)) {
       throw new TidemarkError(
         `A trigger returns 'continue', 'fire', 'purge' or 'fire-and-purge', but it returned ${show(synchronous(result))}.`,
@@ -166,10 +175,11 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     this.evict('evictAfter', pane);
   }
 
+  /** Emits every pair of a window join's left and right records, one in each step. */
   private *pairUp(key: KeyId, firing: Firing): Generator<void> {
     const { onPair } = this.spec.fn as PairFunction;
     const { valueOf } = this.contents as BufferedContents;
-    // Looked up for each step: between two turns, state on disk may let the pane go and load it again.
+    // The pane is looked up for each step, because between two turns it may be evicted to disk and loaded again.
     const enter = (): Pane => {
       this.key = key;
       this.pane = this.panes.find(key, firing.pane);
@@ -228,6 +238,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     return this.spec.assigner.time === 'event' && this.cleanUpTime(end) <= this.watermark;
   }
 
+  /** Finds or creates the key's pane for this window. Returns `undefined` if the window has already expired. */
   private paneFor(panes: readonly Pane[], start: number, end: number): Pane | undefined {
     if (this.isGone(end)) return undefined;
     const place = placeOf(panes, start, end);
@@ -238,7 +249,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
     return pane;
   }
 
-  /** Sessions that overlap or only touch become one, and lateness is judged on that one. */
+  /** As `paneFor`, but merges the sessions that overlap or touch this window. Lateness is judged on the merged one. */
   private sessionFor(panes: readonly Pane[], start: number, end: number): Pane | undefined {
     let first = placeOf(panes, start, -Infinity);
     if (first > 0 && panes[first - 1].window.end >= start) first--;

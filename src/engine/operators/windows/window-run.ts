@@ -4,13 +4,16 @@ import { CorruptDataError } from '../../../base/basics/errors';
 import { estimateBytes } from '../../../base/serde/values/walk-value';
 import { type RowCodec, rowCodec } from '../../state/tables/row-codec';
 
-/** No run has more windows, which bounds what one change makes the changelog write again. */
+/** The most windows in one run. A change logs the whole run again, so this bounds the cost of one. */
 export const RUN_LENGTH = 256;
 
 /** Stands for a window that has had no record. An accumulator may be anything else, `undefined` included. */
 export const NO_RECORD = Symbol('no record');
 
-/** The accumulators of one key's neighbouring windows, which are numbered by their ends. The first has one. */
+/**
+ * The accumulators of one key's consecutive windows, stored as one state row. `first` is the number of the earliest
+ * window, which always has an accumulator. A later one may have `NO_RECORD`.
+ */
 export interface WindowRun {
   first: number;
   readonly accumulators: unknown[];
@@ -46,7 +49,7 @@ function listCodec(codec: RowCodec<unknown>): RowCodec<unknown[]> {
   };
 }
 
-/** The first window's number, the places of those with no record, and then the accumulators of the others. */
+/** Encodes a run as its first window's number, the indexes of the windows with no record, and the accumulators. */
 export function windowRunCodec(accumulator: RowCodec<unknown>): RowCodec<WindowRun> {
   const lists = listCodec(accumulator);
   return {

@@ -5,56 +5,59 @@ import type { ChangelogRecord } from './changelog-format';
 import type { RestoredTable } from './changelog-reader';
 import type { ColdStore } from '../cold/cold-store';
 
-/** Says which changelog a copy is of, and how much of it. */
+/** Says which changelog a backend's local copy was made from, and how far the copy has got. */
 export interface CopyStamp {
-  /** The manifest's, which is new whenever the job's topics are. */
+  /** The manifest's incarnation, which changes whenever the job's topics are created anew. */
   readonly incarnation: string;
   /** The first offset that the copy lacks. */
   readonly offset: number;
-  /** No record that it lacks was written before this time. */
+  /** Every record that the copy lacks was written at or after this time. */
   readonly asOf: number;
 }
 
-/** Records that are views, and the stamp of a copy that has taken them. */
+/** A batch of changelog records, as views of fetched bytes, and the stamp that a copy has once it has applied them. */
 export interface ChangelogPart {
   readonly records: readonly ChangelogRecord[];
   readonly stamp: CopyStamp;
 }
 
-/** A task's changelog, for a store that mends its copy while the task runs. */
+/** Read access to a task's changelog, for a store that repairs its copy while the task runs. */
 export interface ChangelogSource {
-  /** Where it ended when the task started. */
+  /** The changelog's end offset when the task started. */
   readonly end: number;
-  /** Whether a copy can still be caught up now. */
+  /** Whether a copy with this stamp can still be brought up to date from the changelog. */
   isUsable(stamp: CopyStamp): Promise<boolean>;
-  /** What a copy lacks before `end`, or with no stamp all of that. */
+  /** Reads the records before `end` that a copy with this stamp lacks. With no stamp, it reads from the start. */
   read(copied: CopyStamp | undefined, end: number): AsyncIterable<ChangelogPart>;
 }
 
-/** What a task starts from. */
+/** The restored state that a task starts from. */
 export interface StoredEntries {
-  /** With a cold store, only the checkpoint's. */
+  /** The restored tables. With a cold store, only the checkpoint's table is here, and the others stay on disk. */
   readonly tables: readonly RestoredTable[];
   /** How many pieces each split entry has, by its changelog key. */
   readonly pieceCounts: Map<string, number>;
   readonly cold?: ColdStore;
 }
 
-/** Where one start of one task keeps its state. The changelog stays the truth: a backend has only a copy. */
+/**
+ * A backend's store for one task, from its start until it stops. The changelog is the source of truth, and the store
+ * holds only a copy. A restore calls `begin`, then `replay` for each batch, and then `finish`.
+ */
 export interface TaskStore {
-  /** Takes up its copy if it has one that `isUsable`, and resolves with that one's offset. Otherwise it starts empty. */
+  /** Opens the stored copy if `isUsable` accepts it, and resolves with its offset. Otherwise the store starts empty. */
   begin(
     isUsable: (stamp: CopyStamp) => boolean,
     signal: AbortSignal,
     changelog: ChangelogSource,
   ): Promise<number | undefined>;
-  /** The next records of the changelog. They are views, to be copied if kept. */
+  /** Applies the next records of the changelog. They are views of fetched bytes, so a store must copy what it keeps. */
   replay(records: readonly ChangelogRecord[], stamp: CopyStamp): void;
-  /** The changelog has been read to its end, which is where `stamp` is. */
+  /** Called once the changelog has been replayed to its end, which `stamp` describes. */
   finish(stamp: CopyStamp): StoredEntries;
-  /** Present if it keeps a copy. Hears of every commit, in order, and with no stamp of one that logged nothing. */
+  /** Called after every commit, in order, if the store keeps a copy. A commit that logged nothing has no stamp. */
   committed?(records: readonly ChangelogRecord[], stamp: CopyStamp | undefined): void;
-  /** It never rejects: a copy that could not be finished only costs time. */
+  /** Never rejects, because an unfinished copy only makes the next restore slower. */
   close(): Promise<void>;
 }
 
@@ -64,7 +67,7 @@ export interface BackendEnvironment {
   readonly clock: Clock;
 }
 
-/** A backend at work for one worker. */
+/** A state backend that one worker has opened. It makes a store for each task. */
 export interface OpenBackend {
   storeFor(changelog: string, partition: number): TaskStore;
   close(): Promise<void>;

@@ -3,6 +3,7 @@ import { ByteWriter } from '../../../base/basics/byte-writer';
 import { CHECKSUM_BYTES, checksum, isSealed, seal } from '../../../base/basics/checksum';
 import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
 
+// The layout of a changelog record. An entry that is too large for one record is split into pieces.
 // Key:   version, piece number (0 for the entry itself), owner id, table name, row key.
 // Value: the number of pieces that hold the bytes; if that is 0, the bytes themselves follow.
 // Each value ends with a checksum of the key and itself. A tombstone has its key's checksum in a header.
@@ -14,6 +15,7 @@ const CHECKSUM_HEADER = 'c';
 
 type Header = readonly [name: string, value: Buffer | null];
 
+/** A changelog record as it was fetched from Kafka, before its checksum has been verified. */
 export interface FetchedRecord {
   readonly offset: number;
   key(): Buffer | null;
@@ -21,7 +23,9 @@ export interface FetchedRecord {
   headers(): readonly Header[];
 }
 
-/** Takes one changelog record: the first bytes of two scratch buffers, with a null value for a tombstone. */
+/**
+ * Takes one changelog record. The buffers are reused, and only the given lengths count. A null value is a tombstone.
+ */
 export type RecordSink = (
   key: Buffer,
   keyLength: number,
@@ -30,6 +34,7 @@ export type RecordSink = (
   headers?: readonly Header[],
 ) => void;
 
+/** One entry of a table, with its pieces joined and no checksum. `owner` is its operator's id in the manifest. */
 export interface ChangelogEntry {
   readonly owner: number;
   readonly table: string;
@@ -43,7 +48,7 @@ export interface ChangelogRecord {
   readonly value: Buffer | null;
 }
 
-/** No operator has this id. */
+/** The owner id under which a task's checkpoint is logged. No operator has this id. */
 export const CHECKPOINT_OWNER = 0;
 
 export function parseRecordKey(recordKey: Buffer): Omit<ChangelogEntry, 'value'> & { readonly piece: number } {
@@ -56,6 +61,7 @@ export function parseRecordKey(recordKey: Buffer): Omit<ChangelogEntry, 'value'>
   };
 }
 
+/** The record key for one piece of a split entry. */
 export function pieceKey(entryKey: Buffer, piece: number): Buffer {
   const key = new ByteWriter(entryKey.length + 8);
   key.byte(CHANGELOG_VERSION);
@@ -75,7 +81,7 @@ export class ChangelogWriter {
   constructor(
     private readonly sink: RecordSink,
     private readonly maxValueBytes: number,
-    /** How many pieces each split entry has, by its key: they need tombstones when it shrinks or goes. */
+    /** How many pieces each split entry has, by its key. Pieces need tombstones when their entry shrinks or goes. */
     private readonly pieceCounts: Map<string, number>,
   ) {}
 
@@ -100,6 +106,7 @@ export class ChangelogWriter {
     return this.value;
   }
 
+  /** Writes the entry whose key and value were built with `beginKey` and `beginValue`. */
   put(): void {
     const { key, value } = this;
     const room = this.maxValueBytes - CHECKSUM_BYTES;
@@ -120,6 +127,7 @@ export class ChangelogWriter {
     this.keepPieces(count);
   }
 
+  /** Writes a tombstone for the key that was built with `beginKey`. */
   remove(): void {
     this.writeTombstone(this.key.buffer, this.key.length);
     this.keepPieces(0);
@@ -135,6 +143,7 @@ export class ChangelogWriter {
     this.sink(key, keyLength, null, 0, this.tombstoneHeaders);
   }
 
+  /** Notes that the current entry now has `count` pieces, and writes tombstones for any further ones that it had. */
   private keepPieces(count: number): void {
     if (count === 0 && this.pieceCounts.size === 0) return;
     const id = this.key.buffer.toString('latin1', 0, this.key.length);
@@ -155,7 +164,10 @@ function isIntact(key: Buffer | null, value: Buffer | null, record: FetchedRecor
   return stated?.length === CHECKSUM_BYTES && stated.readInt32BE() === ofKey;
 }
 
-/** Also for a record that a later one replaces: with an altered key, it was some other entry's. */
+/**
+ * Verifies a record's checksum and version. Even a record that a later one replaces must be checked: if its key was
+ * altered, it really belongs to another entry.
+ */
 export function checkedRecord(record: FetchedRecord): ChangelogRecord {
   const key = record.key();
   const value = record.value();

@@ -8,7 +8,7 @@ import { type CompactBytes, compact, expand } from './compact-bytes';
 export interface RestoredTable {
   readonly owner: number;
   readonly name: string;
-  /** Can be read once. Each entry is let go as it is given, so that a restore never holds the state twice. */
+  /** Can be iterated once. Each entry is released as it is yielded, so that a restore never holds the state twice. */
   readonly entries: Iterable<ChangelogEntry>;
 }
 
@@ -17,17 +17,17 @@ interface LatestValues {
   readonly name: string;
   /** What the changelog keys of all its entries start with. */
   readonly prefix: Buffer;
-  /** By row key, as Latin-1. A number is how many pieces hold the value. */
+  /** Each entry's latest value, by its row key as Latin-1. For a split entry, it is the number of pieces. */
   readonly values: Map<string, CompactBytes | number>;
 }
 
-/** Replays changelog records, oldest first, into the entries that they leave. */
+/** Replays changelog records, oldest first, and keeps the latest value of each entry. */
 export class ChangelogReader {
   /** How many pieces each split entry has, by its changelog key. */
   readonly pieceCounts = new Map<string, number>();
   private readonly pieces = new Map<string, CompactBytes>();
   private readonly latest = new Map<string, LatestValues>();
-  /** A commit writes one table after another, so most records are of the same table as the one before. */
+  /** The previous record's table. A commit writes table by table, so the next record is usually in it too. */
   private recent: LatestValues | undefined;
 
   add(key: Buffer, value: Buffer | null): void {
@@ -47,14 +47,14 @@ export class ChangelogReader {
     table.values.set(rowKey, pieces > 0 ? pieces : compact(value, reader.position, end));
   }
 
-  /** Those that have entries. */
+  /** The tables that have at least one entry. */
   tables(): RestoredTable[] {
     return [...this.latest.values()]
       .filter(({ values }) => values.size > 0)
       .map((table) => ({ owner: table.owner, name: table.name, entries: this.drain(table) }));
   }
 
-  /** Gives nothing for a piece of a split entry. */
+  /** The table that a record belongs to, or `undefined` if the record is a piece of a split entry. */
   private tableOf(recordKey: Buffer): LatestValues | undefined {
     const prefix = this.recent?.prefix;
     if (prefix?.every((byte, index) => byte === recordKey[index])) return this.recent;

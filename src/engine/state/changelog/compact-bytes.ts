@@ -3,7 +3,7 @@ export type CompactBytes = string | Buffer;
 
 const LONGEST_STRING = 256;
 
-/** A copy of the range. */
+/** Copies a range of `bytes` into its compact form. */
 export function compact(bytes: Buffer, start: number, end: number): CompactBytes {
   if (end - start <= LONGEST_STRING) return bytes.toString('latin1', start, end);
   // Not from the shared pool, where one long-lived value would pin its neighbours.

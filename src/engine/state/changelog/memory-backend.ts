@@ -2,7 +2,7 @@ import type { OpenBackend, StateBackend, StoredEntries, TaskStore } from './back
 import type { ChangelogRecord } from './changelog-format';
 import { ChangelogReader } from './changelog-reader';
 
-/** Keeps no copy, so every start reads the whole changelog. */
+/** The store of `memoryState()`. It keeps no copy of the changelog, so every start replays all of it. */
 export class MemoryTaskStore implements TaskStore {
   private reader = new ChangelogReader();
 

@@ -5,12 +5,14 @@ import type { JoinSegment } from '../joins/join-segment';
 import type { ColdStore, ScratchFile } from './cold-store';
 
 const ENTRIES_PER_BUCKET = 16;
-/** Two entries for each word of the filter, with four bits each, let about 1% of absent keys through. */
+/** Sizes the Bloom filter. Two entries for each 32-bit word, with four bits each, give about 1% false positives. */
 const ENTRIES_PER_WORD = 2;
-/** Before each entry in the file: which of the run's segments it is from, and its index there. */
+/** The size of each entry's header in the file: the number of its segment within the run, and its index there. */
 const ORIGIN_BYTES = 6;
 
-/** The cold entries that a probe has found. */
+/**
+ * The entries that a probe has read from disk: their bytes, and for each its start, its segment and its index there.
+ */
 export class ColdHits {
   readonly entries = new ByteWriter();
   readonly starts: number[] = [];
@@ -35,8 +37,8 @@ function filterBits(hash: number): number {
 }
 
 /**
- * Join segments that have left memory together: their entries in a scratch file, grouped by key hash. Memory keeps
- * only a Bloom filter and where each group starts, about three bytes for an entry.
+ * Join segments that were moved out of memory together. Their entries are in a scratch file, in buckets by key hash.
+ * Memory keeps only a Bloom filter and where each bucket starts, about three bytes for an entry.
  */
 export class ColdRun {
   readonly earliest: number;
@@ -59,7 +61,7 @@ export class ColdRun {
     this.file = cold.scratch(this.groupByBucket());
   }
 
-  /** Adds the entries with this hash from `from` to `to`, in order of arrival. */
+  /** Adds to `hits` the entries with this key hash and a time from `from` to `to`, in order of arrival. */
   probe(hash: number, from: number, to: number, hits: ColdHits): void {
     const bits = filterBits(hash);
     if (from > this.latest || to < this.earliest || (this.filter[hash & (this.filter.length - 1)] & bits) !== bits)

@@ -1,13 +1,14 @@
-/** Something that keeps state in memory which a cold store also has. */
+/** A table or join buffer that holds state in memory, and can evict what the disk also has. */
 export interface CacheUser {
-  /** An estimate. */
+  /** An estimate of the memory that it holds. */
   readonly residentBytes: number;
-  /** Lets go of what it can, down to `bytes`. */
+  /** Evicts what it can, until it holds no more than `bytes`. */
   shrinkTo(bytes: number): void;
 }
 
 /** Shrinking goes well below the limit, so that it is rare. */
 const SHRINK_TO = 0.8;
+/** After a shrink that could not reach the limit, the next attempt waits until the cache has grown by this factor. */
 const RETRY_AFTER_GROWTH = 1.1;
 
 /** Keeps the state that all a worker's tasks have in memory within one limit. */
@@ -33,13 +34,13 @@ export class StateCache {
     this.users.delete(task);
   }
 
-  /** Changes stay in memory until their commit is stored. Now some are. */
+  /** Called when a commit has reached the disk. Its changes were pinned in memory until now, and can be evicted. */
   unpinned(): void {
     this.shrinkAbove = this.limit;
     this.relieve();
   }
 
-  /** Only between records: no operator may be holding on to a row. */
+  /** Evicts state if the cache is over its limit. Call it only between records, when no operator holds a row. */
   relieve(): void {
     const { bytes, limit } = this;
     if (bytes <= this.shrinkAbove) return;

@@ -12,21 +12,23 @@ const ROW_BYTES = 200;
 const DECODED_FACTOR = 3;
 const DUE_BATCH = 256;
 
-/** The table, as its residency sees it. */
+/** What a `TablePager` needs from its table. */
 export interface PagedTable {
   readonly name: string;
-  /** Brings in an id's stored rows, beside any that were appended before. */
+  /** Loads an id's entries from disk into memory, beside any rows that were appended to the id before. */
   admit(id: KeyId, entries: readonly ChangelogEntry[]): void;
-  /** Drops an id's rows from memory, and says when they fall due. */
+  /** Drops an id's rows from memory, and reports each of their due times to `due`. */
   evict(id: KeyId, due: (kind: DueKind, place: DuePlace) => void): void;
 }
 
-/** An id whose rows are in memory, or that is known to have none. */
-class Resident {
-  /** False while it has only been appended to, which takes no look at the rows that it had. */
+/** The bookkeeping for an id whose rows are in memory, or that is known to have none. */
+class CachedId {
+  /** Whether the id's rows on disk have been loaded. An append does not load them. */
   complete = false;
+  /** Whether the id has been read again since it was loaded or last spared from eviction. */
   used = false;
   bytes = ID_BYTES;
+  /** The number of the commit that logs the id's latest change. The id cannot be evicted until the disk has it. */
   changedInCommit = 0;
 }
 
@@ -36,13 +38,14 @@ function isAfter(a: DuePlace, b: DuePlace): boolean {
   return a.time > b.time || (a.time === b.time && a.order > b.order);
 }
 
-/** Which of a table's ids are in memory. All the rows of one id come and go together. */
+/** Loads a table's rows from disk on demand, and evicts them again. All the rows of one id move together. */
 export class TablePager implements CacheUser {
   residentBytes = 0;
+  /** True if the table's rows must never be evicted. */
   pinned = false;
-  /** Least recently brought in, or spared, first. */
-  private readonly residents = new Map<KeyId, Resident>();
-  /** No row that is only on disk falls due before this. */
+  /** In order of eviction: the id that was loaded or spared longest ago comes first. */
+  private readonly cachedIds = new Map<KeyId, CachedId>();
+  /** For each kind of due time, a lower bound for the rows that are only on disk. */
   private readonly coldFrom: Record<DueKind, DuePlace | undefined>;
 
   constructor(
@@ -55,27 +58,29 @@ export class TablePager implements CacheUser {
     cold.cache.add(cold, this);
   }
 
-  /** Comes before any look at an id's rows. */
+  /** Loads an id's rows unless they are in memory. It must be called before they are read. */
   ensure(id: KeyId): void {
-    const resident = this.residents.get(id);
-    if (resident?.complete) resident.used = true;
-    else this.load(id, resident ?? this.add(id));
+    const cached = this.cachedIds.get(id);
+    if (cached?.complete) cached.used = true;
+    else this.load(id, cached ?? this.add(id));
   }
 
-  /** What `ensure` would bring in. */
+  /** The entries that `ensure` would load. This leaves them on disk. */
   unloaded(id: KeyId): ChangelogEntry[] {
-    if (this.residents.get(id)?.complete) return [];
+    if (this.cachedIds.get(id)?.complete) return [];
     writeKeyId(id, idBytes.reset());
     return this.cold.find(this.owner, this.table.name, idBytes.written());
   }
 
+  /** Keeps an id in memory until the next commit has reached the disk. */
   changed(id: KeyId): void {
-    (this.residents.get(id) ?? this.add(id)).changedInCommit = this.cold.commits.taken + 1;
+    (this.cachedIds.get(id) ?? this.add(id)).changedInCommit = this.cold.commits.taken + 1;
   }
 
+  /** Adjusts the estimate of memory by a change in an id's number of rows and in their logged size. */
   resized(id: KeyId, rows: number, loggedBytes: number): void {
     const bytes = rows * ROW_BYTES + loggedBytes * DECODED_FACTOR;
-    (this.residents.get(id) ?? this.add(id)).bytes += bytes;
+    (this.cachedIds.get(id) ?? this.add(id)).bytes += bytes;
     this.residentBytes += bytes;
   }
 
@@ -88,7 +93,10 @@ export class TablePager implements CacheUser {
     return this.cold.due(this.owner, this.table.name, kind, { time: time + 1, order: 0 }, 1).length > 0;
   }
 
-  /** Brings in the next few rows to fall due, if one could be due by `limit` and before `first`. Says whether it did. */
+  /**
+   * Loads the next batch of due rows from disk, if one could be due by `limit` and before `first`, the earliest row in
+   * memory. Returns whether it read the disk.
+   */
   loadDue(kind: DueKind, limit: number, first: DuePlace | undefined): boolean {
     const from = this.coldFrom[kind];
     if (from === undefined || from.time > limit || (first !== undefined && isAfter(from, first))) return false;
@@ -99,29 +107,31 @@ export class TablePager implements CacheUser {
     return true;
   }
 
-  /** Those on disk and those in memory. Some may have no rows. */
+  /** The ids on disk and in memory. Some of them may have no rows. */
   ids(): KeyId[] {
-    const ids = new Set(this.residents.keys());
+    const ids = new Set(this.cachedIds.keys());
     for (const { key } of this.cold.scan(this.owner, this.table.name)) ids.add(readKeyId(new ByteReader(key)));
     return [...ids];
   }
 
-  /** An id that has been used since the last sweep is spared once. One with changes that the disk lacks must stay. */
+  /**
+   * Evicts by the second-chance rule: a recently used id is spared once. An id with changes that the disk lacks stays.
+   */
   shrinkTo(bytes: number): void {
     if (this.pinned) return;
-    const { residents } = this;
+    const { cachedIds } = this;
     const { stored } = this.cold.commits;
-    let turns = residents.size * 2;
-    for (const [id, resident] of residents) {
-      if (this.residentBytes <= bytes || turns-- === 0) return;
-      if (resident.changedInCommit > stored) continue;
-      residents.delete(id);
-      if (resident.used) residents.set(id, resident);
+    let visitsLeft = cachedIds.size * 2;
+    for (const [id, cached] of cachedIds) {
+      if (this.residentBytes <= bytes || visitsLeft-- === 0) return;
+      if (cached.changedInCommit > stored) continue;
+      cachedIds.delete(id);
+      if (cached.used) cachedIds.set(id, cached);
       else {
-        this.residentBytes -= resident.bytes;
+        this.residentBytes -= cached.bytes;
         this.table.evict(id, this.noteCold);
       }
-      resident.used = false;
+      cached.used = false;
     }
   }
 
@@ -130,15 +140,15 @@ export class TablePager implements CacheUser {
     if (from === undefined || isAfter(from, { time, order })) this.coldFrom[kind] = { time, order };
   };
 
-  private add(id: KeyId): Resident {
-    const resident = new Resident();
-    this.residents.set(id, resident);
-    this.residentBytes += resident.bytes;
-    return resident;
+  private add(id: KeyId): CachedId {
+    const cached = new CachedId();
+    this.cachedIds.set(id, cached);
+    this.residentBytes += cached.bytes;
+    return cached;
   }
 
-  private load(id: KeyId, resident: Resident): void {
-    resident.complete = true;
+  private load(id: KeyId, cached: CachedId): void {
+    cached.complete = true;
     writeKeyId(id, idBytes.reset());
     const entries = this.cold.find(this.owner, this.table.name, idBytes.written());
     if (entries.length > 0) this.table.admit(id, entries);

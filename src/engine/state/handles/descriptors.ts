@@ -23,7 +23,7 @@ declare const handle: unique symbol;
 export interface StateDescriptor<State, Kind extends StateKind = StateKind> {
   /** Which kind of state it describes. */
   readonly kind: Kind;
-  /** The state is filed under it, within its operator. */
+  /** The name that the state is stored under, within its operator. */
   readonly name: string;
   /** Only carries the type of the state. */
   readonly [handle]?: State;

@@ -5,8 +5,9 @@ import { copyValue } from '../../../base/serde/values/value-codec';
 import { checkSerde } from '../tables/row-codec';
 import type { Aggregator } from './state-types';
 
-/** A reduce function and an aggregator behind one interface. It copies nothing until `isolate` has wrapped it. */
+/** A reduce function or an aggregator, behind one interface. It makes no protective copies: `isolate` adds those. */
 export interface Fold {
+  /** Makes an accumulator from the first value. */
   start(value: unknown): unknown;
   add(accumulator: unknown, value: unknown): unknown;
   result(accumulator: unknown): unknown;
@@ -18,7 +19,7 @@ export interface Fold {
   readonly serde: Serde<unknown> | undefined;
   /** Whether its accumulator has the type of its values, as in a reduce. */
   readonly holdsRecords: boolean;
-  /** Set for Tidemark's own aggregators, which change no value and share no object that could change. */
+  /** True for Tidemark's own aggregators, which change no input and share no mutable object, and so need no copies. */
   readonly isTrusted: boolean;
 }
 

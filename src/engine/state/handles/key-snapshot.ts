@@ -22,7 +22,7 @@ export type QueryResult<State> =
 
 export const KEYED_KINDS: readonly string[] = ['value', 'list', 'map', 'reducing', 'aggregating'];
 
-/** One key's part of one of an operator's states. */
+/** A request for one key's value in one of an operator's states. */
 export interface StateQuery {
   readonly operator: string;
   readonly kind: string;
@@ -36,7 +36,7 @@ export interface RowCopy {
   readonly bytes: Buffer;
 }
 
-/** An id's rows that are alive at `now`, oldest first. It changes nothing, and brings nothing into memory. */
+/** Copies an id's rows that have not expired at `now`, oldest first. It changes nothing, and caches nothing. */
 function copyRows(table: StateTable<unknown>, id: KeyId, now: number): RowCopy[] {
   const deadUpTo = table.expiry.deadUpTo(now);
   const onDisk = table
@@ -56,7 +56,7 @@ function copyRows(table: StateTable<unknown>, id: KeyId, now: number): RowCopy[]
   return [...onDisk, ...inMemory];
 }
 
-/** Opens no table, so a state that the task has not used yet reads as empty. */
+/** Copies the rows that answer a query. It opens no table, so a state that the task has not used yet reads as empty. */
 export function snapshotOf(store: OperatorStore, { operator, kind, state, id }: StateQuery, now: number): RowCopy[] {
   const tables = new Map(store.tablesUnder('key/'));
   const table = tables.get(`${kind}:${state}`);
@@ -67,6 +67,7 @@ export function snapshotOf(store: OperatorStore, { operator, kind, state, id }: 
   );
 }
 
+/** Decodes the rows from `snapshotOf` into the query's result. */
 export function readSnapshot(descriptor: StateDescriptor<unknown>, rows: readonly RowCopy[]): unknown {
   const { kind, name, serde, fold } = descriptor;
   const codec = rowCodec(serde, name);

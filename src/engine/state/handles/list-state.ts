@@ -16,8 +16,9 @@ export function listStateOn(table: NestedTable<unknown>, scope: StateScope): Lis
 }
 
 /**
- * Changes as few rows as it can, so that editing one item of a long list logs that item alone. It pairs old rows with
- * new items either by place, which suits a replaced item, or by skipping rows, which suits removed ones.
+ * Replaces a list's items and changes as few rows as it can, so that editing one item of a long list logs that item
+ * alone. It pairs old rows with new items either by position, which suits a replaced item, or by skipping rows, which
+ * suits removed ones.
  */
 function replaceItems(table: NestedTable<unknown>, live: LiveValues, id: KeyId, items: readonly unknown[]): void {
   const rows = table.rowsOf(id);
@@ -37,7 +38,7 @@ function replaceItems(table: NestedTable<unknown>, live: LiveValues, id: KeyId, 
       placed++;
       continue;
     }
-    // All are released before any is written, so that an item which only moves stays live.
+    // Release every row before writing any, so that later changes in place still count for an item that only moves.
     live.release(row);
     if (bySkipping || placed >= items.length) table.remove(row);
     else rewrites.push([row, items[placed++]]);

@@ -17,12 +17,13 @@ import { foldingStateOn, valueStateOn } from './value-states';
 /** The user's states that share one kind of scope, such as the key or the window, within one operator. */
 export class StateNamespace {
   private readonly opened = new Map<string, { kind: string; handle: unknown; table: StateTable<unknown> }>();
+  /** Caches `tables()` until the store's number of tables changes. */
   private known: [string, StateTable<unknown>][] = [];
   private knownAtCount = -1;
 
   constructor(
     private readonly store: OperatorStore,
-    /** Its tables' names start with this. It is part of the stored format. */
+    /** The prefix of the namespace's table names. It is part of the stored format. */
     private readonly name: string,
     private readonly tableScope: TableScope,
     private readonly scope: StateScope,
@@ -31,7 +32,7 @@ export class StateNamespace {
     store.declareFamily(`${name}/`, tableScope);
   }
 
-  /** A handle always works on the scope that is current when it is used, so it may be kept. */
+  /** Returns the state's handle. A handle works on whichever key or window is current when used, so it may be kept. */
   state<State>(descriptor: StateDescriptor<State>): State {
     const opened = this.opened.get(descriptor?.name);
     return (opened !== undefined && opened.kind === descriptor.kind ? opened : this.open(descriptor)).handle as State;
@@ -46,7 +47,7 @@ export class StateNamespace {
     );
   }
 
-  /** The ids that have something in this state, in an order that depends on nothing but them. */
+  /** The ids that have something in this state. They are sorted, so that a restart does not change their order. */
   idsOf(descriptor: StateDescriptor<unknown>): KeyId[] {
     const table = this.tableOf(descriptor);
     return table
@@ -55,7 +56,7 @@ export class StateNamespace {
       .sort(byValue);
   }
 
-  /** Whether no scope has anything, which spares working out an id. */
+  /** True if no key or window has any state here. A caller can then skip computing an id. */
   get isEmpty(): boolean {
     for (const [, table] of this.tables()) if (table.size > 0) return false;
     return true;
@@ -70,7 +71,10 @@ export class StateNamespace {
     for (const [, table] of this.tables()) table.delete(id);
   }
 
-  /** Lifts the states that can be merged out of `ids`, and returns a function that puts them under one id. */
+  /**
+   * Removes the list, reducing and aggregating state of `ids`, for a merge of session windows. Returns a function that
+   * stores it all under one id.
+   */
   liftMergeable(ids: readonly KeyId[]): (into: KeyId) => void {
     const lifted = this.tables().flatMap(([name, table]) =>
       table instanceof NestedTable && !name.startsWith('map:')
@@ -85,7 +89,7 @@ export class StateNamespace {
     return this.opened.get(descriptor.name)!.table;
   }
 
-  /** By `kind:name`. */
+  /** The namespace's tables, each with its `kind:name`. */
   private tables(): [string, StateTable<unknown>][] {
     if (this.knownAtCount !== this.store.tableCount) {
       this.known = this.store.tablesUnder(`${this.name}/`);

@@ -4,7 +4,7 @@ import type { Serde } from '../../../base/serde/serde';
 export interface ValueState<T> {
   /** The value, or `undefined` if there is none. */
   value(): T | undefined;
-  /** `undefined` clears it. */
+  /** Replaces the value. `undefined` clears it. */
   update(value: T | undefined): void;
   /** Removes the value. */
   clear(): void;
@@ -16,7 +16,7 @@ export interface ListState<T> {
   add(value: T): void;
   /** The items, in the order that they were added. */
   get(): T[];
-  /** With a `ttl`, every item counts as written. */
+  /** Replaces all items. With a `ttl`, every item counts as newly written. */
   update(values: Iterable<T>): void;
   /** Removes all items. */
   clear(): void;
@@ -74,11 +74,14 @@ export interface Aggregator<In, Acc, Out> {
   createAccumulator(): Acc;
   /** The accumulator with one more value in it. */
   add: (value: In, accumulator: Acc) => Acc;
-  /** What the accumulator comes to. It may be asked more than once. */
+  /** The result for an accumulator. It may be called more than once. */
   getResult(accumulator: Acc): Out;
-  /** Session windows need it, and it makes a long `over` frame cheap. There, `a` has the earlier values. */
+  /**
+   * Combines two accumulators. Session windows need it, and it makes a long `over` frame cheap. In a frame, `a` has the
+   * earlier values.
+   */
   merge?(a: Acc, b: Acc): Acc;
-  /** The accumulator without its oldest value, which this is. A bounded `over` then keeps one accumulator up to date. */
+  /** Removes `value`, the oldest one, from the accumulator. A bounded `over` then keeps one accumulator up to date. */
   retract?: (value: In, accumulator: Acc) => Acc;
   /** For an accumulator that the built-in encoding refuses, such as a class instance. */
   readonly serde?: Serde<Acc>;

@@ -30,9 +30,9 @@ export function valueStateOn(table: FlatTable<unknown>, scope: StateScope): Valu
  */
 export function foldingStateOn(
   table: NestedTable<unknown>,
-  /** The user's functions as they are. */
+  /** The user's functions, with no protective copies. */
   plain: Fold,
-  /** The same, working on copies. */
+  /** The same functions, wrapped to work on copies. */
   fold: Fold,
   scope: StateScope,
 ): AggregatingState<unknown, unknown> {

@@ -4,7 +4,7 @@ import type { ByteFormat } from '../../../base/serde/serde';
 import type { ChangelogEntry, ChangelogWriter } from '../changelog/changelog-format';
 import type { FormatResolver } from '../stored-value';
 
-/** Numbers the formats of a buffer's entries, so that a writer schema is logged once and not with every segment. */
+/** Numbers the formats of a join buffer's entries, so that a writer schema is logged once and not in every segment. */
 export class FormatTable {
   private formats: ByteFormat[] = [];
   private logged = 0;
@@ -39,7 +39,7 @@ export class FormatTable {
     return format;
   }
 
-  /** Once nothing is stored in any format, the table goes too. */
+  /** Logs the new formats. Once the buffer is empty (`inUse` is false), it deletes all formats instead. */
   flush(owner: number, out: ChangelogWriter, inUse: boolean): void {
     if (!inUse) {
       this.formats = [];

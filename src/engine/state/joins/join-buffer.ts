@@ -11,41 +11,45 @@ import { SegmentLog } from './segment-log';
 import type { FormatResolver, StoredValue } from '../stored-value';
 import { type UnmatchedEntry, UnmatchedQueue } from './unmatched-queue';
 
-/** How much a restore from disk gathers before it moves it out of memory again. */
+/** With state on disk, a restore moves segments out of memory whenever it has loaded this many bytes. */
 const RESTORED_RUN_BYTES = 8 << 20;
 const SMALLEST_RUN_BYTES = 1 << 20;
 
 export interface JoinBufferSettings {
-  /** A probe covers at most this many ms. */
+  /** The widest time range that a probe may ask for, in ms. */
   readonly span: number;
   readonly resolve: FormatResolver;
-  /** Which of the operator's inputs it holds. */
+  /** The index of the operator's input whose records the buffer holds. */
   readonly input: number;
-  /** The time up to which entries have expired, once the operator has got to `watermark`. */
+  /** Gives the time up to which entries have expired at a watermark. */
   readonly expiryAt: (watermark: number) => number;
-  /** Where the operator had got to at the checkpoint. */
+  /** The watermark that the operator had processed at the restored checkpoint. */
   readonly watermark: number;
-  /** Whether `takeUnmatched` is going to be used. */
+  /** True on an outer side of the join, which emits its unmatched entries through `takeUnmatched`. */
   readonly outer: boolean;
 }
 
 /**
- * One side of an interval join: records kept as bytes, found by key hash and time, decoded only on a match, and
- * expired a segment at a time. An id holds until the next call that changes the buffer. One below 0 is a cold entry's.
+ * The buffered records of one side of an interval join. They are kept as bytes, found by key hash and time, and decoded
+ * only when a probe finds them. They are appended to segments, and a segment is dropped once all its entries have
+ * expired. With state on disk, older segments move out of memory into files (`ColdRun`), and are then "cold".
+ *
+ * `probe` finds entry ids, which stay valid until the next call that changes the buffer. A positive id belongs to the
+ * in-memory index. A negative id is a cold entry's, and `~id` is its position in `hits`.
  */
 export class JoinBuffer implements CustomState, CacheUser {
-  /** Entries at or before this time may be dropped. The owner must no longer ask for them. */
+  /** Entries at or before this time may have been dropped, so the operator must no longer probe for them. */
   expiredUpTo: number;
-  /** The ids that the latest `probe` found, in the first places. */
+  /** The ids that the latest `probe` found. Only as many as it returned are valid, since the array is reused. */
   found: readonly number[] = [];
   readonly unmatched: UnmatchedQueue | undefined;
-  /** Rises whenever ids may have changed with no entry added. */
+  /** Incremented whenever a flush or an eviction may have changed the ids. A paused caller must then probe again. */
   epoch = 0;
   pendingBytes = 0;
-  /** The stored names of its segments, of their matched flags and of their formats. */
+  /** The names of the changelog tables for the segments, their matched flags and their formats. */
   readonly tables: { readonly segments: string; readonly matched: string; readonly formats: string };
   private readonly span: number;
-  /** What `takeUnmatched` has given since expiry last moved. */
+  /** The entries that `takeUnmatched` has returned since the last `expireAt`. */
   private taken: UnmatchedEntry[] = [];
   private index: JoinIndex;
   private readonly log: SegmentLog;
@@ -53,7 +57,10 @@ export class JoinBuffer implements CustomState, CacheUser {
   private runs: ColdRun[] = [];
   private readonly hits = new ColdHits();
   private readonly reader = new ByteReader(Buffer.alloc(0));
-  /** Entries added or dropped since the last search for mostly dead segments. They pay for the next one. */
+  /**
+   * How many entries were added or dropped since the last search for mostly expired segments. The next search waits
+   * until this is half of all entries, so that its cost for each entry is constant.
+   */
   private turnover = 0;
 
   constructor(
@@ -112,7 +119,10 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.unmatched?.appended(segment, at);
   }
 
-  /** Returns how many entries have this hash and a time from `from` to `to`. Their keys may still differ. */
+  /**
+   * Finds the entries with this key hash and a time from `from` to `to`, puts their ids in `found`, and returns how
+   * many there are. The caller must still compare keys, since hashes can collide.
+   */
   probe(hash: number, from: number, to: number): number {
     const count = this.index.probe(hash, from, to);
     this.found = this.index.found;
@@ -139,7 +149,10 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.log.noteMatch(segment);
   }
 
-  /** The next entry with no partner that expires by `watermark`. Follow with `expireAt`, or with `markTaken`. */
+  /**
+   * Takes the next entry that expires by `watermark` and never had a partner. The caller must follow with `expireAt`
+   * once it has taken them all, or with `markTaken` if it stops early.
+   */
   takeUnmatched(watermark: number): { readonly time: number; readonly value: unknown } | undefined {
     const entry = this.unmatched?.takeDue(this.settings.expiryAt(watermark));
     if (entry === undefined) return undefined;
@@ -147,7 +160,7 @@ export class JoinBuffer implements CustomState, CacheUser {
     return { time: entryTime(entry.segment.bytes, entry.at), value: this.decode(entry.segment.bytes, entry.at) };
   }
 
-  /** For a turn that ends before all unmatched entries of one time are taken: a restart then skips those that were. */
+  /** Flags the entries taken so far as matched, so that a restart does not emit them again. */
   markTaken(): void {
     for (const { segment, at, index } of this.taken.splice(0)) {
       segment.markMatched(at, index);
@@ -155,6 +168,7 @@ export class JoinBuffer implements CustomState, CacheUser {
     }
   }
 
+  /** Moves `expiredUpTo` on. The expired segments are dropped later, at a flush or when the index is full. */
   expireAt(watermark: number): void {
     this.expiredUpTo = this.settings.expiryAt(watermark);
     if (this.taken.length > 0) this.taken = [];
@@ -170,7 +184,10 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.formats.flush(this.store.owner, out, this.log.entries > 0);
   }
 
-  /** All that the disk has goes at once, whatever is asked: every run slows every probe, so runs should be few. */
+  /**
+   * Moves every segment that the disk already has out of memory, whatever size the cache asks for. Each `ColdRun` slows
+   * every probe, so a few large ones are better than many small ones.
+   */
   shrinkTo(): void {
     const { stored } = this.store.cold!.commits;
     const leaving = [...this.log.hot].filter(
@@ -182,6 +199,7 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.reindex();
   }
 
+  /** Moves these segments out of memory, into one new `ColdRun`. */
   private freeze(segments: readonly JoinSegment[]): void {
     this.runs.push(new ColdRun(segments, this.store.cold!));
     for (const segment of segments) {
@@ -226,7 +244,10 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.runs = this.runs.filter(({ latest }) => latest > expiredUpTo);
   }
 
-  /** A few records dated far ahead would otherwise keep whole segments alive. */
+  /**
+   * Rewrites the segments whose entries have mostly expired, and returns whether there were any. A few records dated
+   * far ahead would otherwise keep whole segments alive.
+   */
   private shrinkMostlyDead(): boolean {
     const { log, expiredUpTo } = this;
     if (this.turnover * 2 < log.entries) return false;

@@ -2,13 +2,15 @@ import type { ByteReader } from '../../../base/basics/byte-reader';
 import type { ByteWriter } from '../../../base/basics/byte-writer';
 import type { StoredValue } from '../stored-value';
 
-// An entry: timestamp (8 bytes), key hash (4), flags (1), format number, then the value with its length.
+// The layout of one record in a join buffer: timestamp (8 bytes), key hash (4), flags (1), format number, and then the
+// value with its length.
 const HASH_AT = 8;
 export const FLAGS_AT = 12;
 const FORMAT_AT = 13;
 
+/** Flag: the entry has had a partner, so an outer join must not emit it as unmatched. */
 export const MATCHED = 1;
-/** The entry arrived just as the watermark stood at its expiry, and so lives until the watermark next rises. */
+/** Flag: the entry arrived when the watermark was exactly at its expiry, so it lives until the watermark next rises. */
 export const ARRIVED_AT_EXPIRY = 2;
 
 export function writeEntry(

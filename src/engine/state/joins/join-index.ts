@@ -12,14 +12,15 @@ const WORDS = 6;
 const DOUBLES = WORDS / 2;
 
 /**
- * Finds a join buffer's entries by key hash and time, in typed arrays.
+ * A hash index of a join buffer's entries by key hash and time, held in typed arrays.
  *
- * Entries take rising ids in a ring, and are chained newest first. The chain is chosen by the key's hash and by which
- * stretch of `span` ms the entry falls in, so a probe reads two chains at most, and on a hot key little beyond its matches.
- * Forgetting costs nothing: a chain ends at the first id below `oldest`.
+ * Entries get increasing ids, which map to the slots of a ring buffer. Each hash chain lists its entries newest first.
+ * An entry's chain depends on its key's hash and on which interval of `span` ms its time falls in. So a probe reads at
+ * most two chains, and even for a hot key it reads little beyond its matches. Removing old entries costs nothing,
+ * because a chain ends at the first id below `oldest`.
  */
 export class JoinIndex {
-  /** The ids that the latest `probe` found, in the first places. */
+  /** The ids that the latest `probe` found. Only as many as it returned are valid, since the array is reused. */
   readonly found: number[] = [];
   private oldest = 1;
   private nextId = 1;
@@ -28,11 +29,11 @@ export class JoinIndex {
   private readonly heads: Int32Array;
   private readonly words: Int32Array;
   private readonly times: Float64Array;
-  /** Numbered from `firstSegment`. An array with a reference for each entry would burden the garbage collector. */
+  /** The entries' segments, numbered from `firstSegment`. A reference for each entry would burden the collector. */
   private readonly segments: JoinSegment[] = [];
   private firstSegment = 0;
 
-  /** It has room for `entries`, and half as many again. */
+  /** Makes an index with room for at least one and a half times `entries`. */
   constructor(
     private readonly span: number,
     entries = 0,
@@ -44,7 +45,7 @@ export class JoinIndex {
     this.times = new Float64Array(this.words.buffer);
   }
 
-  /** Entries that have not been forgotten. */
+  /** The number of entries in the index. */
   get size(): number {
     return this.nextId - this.oldest;
   }
@@ -57,7 +58,7 @@ export class JoinIndex {
     return this.mask > SMALLEST * 16 && this.size * 8 < this.mask;
   }
 
-  /** What its arrays take. */
+  /** The memory that the index's arrays take. */
   get bytes(): number {
     return this.heads.byteLength + this.words.byteLength;
   }
@@ -82,14 +83,17 @@ export class JoinIndex {
     this.heads[chain] = id;
   }
 
-  /** Forgets the entries before the first segment that still has any. */
+  /** Removes the entries of dropped segments, up to the first segment that is still alive. */
   forgetDropped(): void {
     const living = this.segments.findIndex(({ count }) => count > 0);
     this.firstSegment += this.segments.splice(0, living < 0 ? Infinity : living).length;
     this.oldest = living < 0 ? this.nextId : this.segments[0].firstId;
   }
 
-  /** Finds the entries with this hash from `from` to `to`, at most `span` apart, by time and then arrival. */
+  /**
+   * Puts in `found` the entries with this hash and a time from `from` to `to`, ordered by time and then by arrival, and
+   * returns their number. `from` and `to` must be at most `span` apart.
+   */
   probe(hash: number, from: number, to: number): number {
     if (from > this.latest) return 0;
     const first = this.chainOf(hash, from);

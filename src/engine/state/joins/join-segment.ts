@@ -5,27 +5,30 @@ import type { StoredValue } from '../stored-value';
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** A run of join buffer entries: one changelog record, and in memory the very same bytes. */
+/**
+ * A batch of a join buffer's entries. Its bytes in memory are also the value of its changelog entry. A segment is open
+ * while it takes entries, then sealed, and cold once its bytes have been moved to disk.
+ */
 export class JoinSegment {
-  /** While it is open, more than `length` of them. None while it is cold, unless it has been thawed. */
+  /** The entries, in the first `length` bytes. It is empty while the segment is cold, unless it has been read back. */
   bytes: Buffer = NO_BYTES;
   length = 0;
   count = 0;
   earliest = Infinity;
   latest = -Infinity;
-  /** The index's id of the first entry. */
+  /** The id that the `JoinIndex` gave the first entry. */
   firstId = 0;
-  /** The commit that logged its bytes. 0 is before the task started. */
+  /** The number of the commit that logged the bytes: 0 if they were restored, and `undefined` if not logged yet. */
   loggedInCommit: number | undefined = undefined;
-  /** Whether the changelog has a companion record of matched flags. */
+  /** Whether the changelog has a separate entry with the segment's matched flags. */
   flagsLogged = false;
-  /** Set once its entries have left memory: a bit for each that has been matched. */
+  /** The matched flags of a cold segment, one bit for each entry. It is `undefined` until the segment is cold. */
   coldFlags: Buffer | undefined = undefined;
   private writer: ByteWriter | undefined = undefined;
 
   private constructor(readonly sequence: number) {}
 
-  /** An open segment, in a writer that it borrows until it is sealed. */
+  /** Makes an open segment, which borrows `writer` until it is sealed. */
   static open(sequence: number, writer: ByteWriter): JoinSegment {
     const segment = new JoinSegment(sequence);
     segment.writer = writer.reset();
@@ -39,7 +42,7 @@ export class JoinSegment {
     return segment;
   }
 
-  /** Returns where the entry starts. */
+  /** Adds an entry, and returns the offset at which it starts. */
   append(time: number, hash: number, flags: number, format: number, value: StoredValue): number {
     const writer = this.writer!;
     const at = writer.length;
@@ -50,6 +53,7 @@ export class JoinSegment {
     return at;
   }
 
+  /** Closes the segment to new entries, and copies its bytes out of the borrowed writer. */
   seal(): void {
     // Not from the shared pool, where one long-lived segment would pin its neighbours.
     const sealed = Buffer.allocUnsafeSlow(this.length);
@@ -58,17 +62,21 @@ export class JoinSegment {
     this.writer = undefined;
   }
 
+  /** Empties a segment that has expired. */
   release(): void {
     this.bytes = NO_BYTES;
     this.count = this.length = 0;
   }
 
+  /** Makes the segment cold: it drops its bytes, and keeps only the matched flags. */
   freeze(): void {
     this.coldFlags = this.matchedFlags();
     this.bytes = NO_BYTES;
   }
 
-  /** An entry is known by where it starts while the segment is in memory, and by its index once it is cold. */
+  /**
+   * Whether an entry has had a partner. `at` identifies the entry in a segment in memory, and `index` in a cold one.
+   */
   isMatched(at: number, index: number): boolean {
     const { coldFlags } = this;
     return (
@@ -86,7 +94,7 @@ export class JoinSegment {
     for (let index = 0; !reader.done; index++) visit(skipEntry(reader), reader.position, index);
   }
 
-  /** One bit for each entry. */
+  /** The matched flags, one bit for each entry. */
   matchedFlags(): Buffer {
     if (this.coldFlags !== undefined) return this.coldFlags;
     const bits = Buffer.alloc(Math.ceil(this.count / 8));

@@ -6,7 +6,7 @@ import { JoinSegment } from './join-segment';
 import type { OperatorStore } from '../operator-store';
 
 const SEGMENT_BYTES = 256 * 1024;
-/** Of fixed width, so that keys sort as their numbers do. */
+/** A segment's key has a fixed width, so that keys sort as their sequence numbers do. */
 const KEY_BYTES = 6;
 
 export function segmentKey(sequence: number): Buffer {
@@ -20,19 +20,20 @@ function sequenceOf(key: Buffer): number {
   return key.readUIntBE(0, KEY_BYTES);
 }
 
-/** The segments of one join buffer, and what the changelog must be told about them. */
+/** Holds the segments of one join buffer, and writes their changes to the changelog. */
 export class SegmentLog {
-  /** Of living segments, expired entries included. */
+  /** The number of entries in all segments, including expired entries whose segment has not been dropped yet. */
   entries = 0;
   bytes = 0;
-  /** Those in memory, oldest first. */
+  /** The segments that are in memory, oldest first. */
   readonly hot = new Set<JoinSegment>();
   open: JoinSegment | undefined = undefined;
-  /** Hears of each segment once it takes no more entries, and again if it is rewritten. */
+  /** Called when a segment is sealed or restored, and again whenever it is rewritten. */
   onSealed: (segment: JoinSegment) => void = () => {};
   private readonly byLatest = new TimerQueue<JoinSegment>();
   private readonly writer = new ByteWriter();
   private nextSequence = 0;
+  /** The segments that were created, rewritten or dropped since the last commit. */
   private readonly unlogged = new Set<JoinSegment>();
   private readonly newlyMatched = new Set<JoinSegment>();
 
@@ -42,7 +43,7 @@ export class SegmentLog {
     private readonly flagsTable: string,
   ) {}
 
-  /** Gives each stored segment as it takes it in, so that they need not all be in memory at once. */
+  /** Loads the stored segments and yields each, so that the caller can move them to disk before all are in memory. */
   *restore(): Generator<JoinSegment> {
     const flags = new Map(Array.from(this.store.claim(this.flagsTable), ({ key, value }) => [sequenceOf(key), value]));
     for (const { key, value } of this.store.claim(this.table)) {
@@ -57,7 +58,7 @@ export class SegmentLog {
     }
   }
 
-  /** The segment that takes the next entry, which the caller must append. */
+  /** Returns the open segment and counts one more entry, which the caller must then append to it. */
   forAppend(entryId: number): JoinSegment {
     if (this.open !== undefined && this.open.length >= SEGMENT_BYTES) this.seal();
     if (this.open === undefined) {
@@ -70,6 +71,7 @@ export class SegmentLog {
     return this.open;
   }
 
+  /** Makes the next commit log the segment's matched flags, if its bytes have already been logged. */
   noteMatch(segment: JoinSegment): void {
     if (segment.loggedInCommit !== undefined) this.newlyMatched.add(segment);
   }
@@ -119,7 +121,7 @@ export class SegmentLog {
       out.put();
     };
     for (const segment of this.unlogged) {
-      // The segment's own bytes carry the flags as they are now, so an older companion would only mislead.
+      // The segment's own bytes carry the flags as they are now, so an older entry of flags must go.
       if (segment.flagsLogged) put(this.flagsTable, segment, undefined);
       if (segment.count > 0) put(this.table, segment, segment.bytes);
       else if (segment.loggedInCommit !== undefined) put(this.table, segment, undefined);

@@ -9,7 +9,7 @@ export interface UnmatchedEntry {
   readonly index: number;
 }
 
-/** More entries than a segment can hold, so that order of arrival is one number. */
+/** More entries than a segment can hold, so that a segment's sequence and an entry's index fit in one sort key. */
 const ENTRIES_PER_SEGMENT = 2 ** 16;
 
 /**
@@ -21,7 +21,7 @@ export class UnmatchedQueue {
   private readonly entries = new TimerQueue<UnmatchedEntry>();
   private readonly expiring = new WeakMap<JoinSegment, Timer<UnmatchedEntry>[]>();
 
-  /** Entries up to `doneUpTo` were dealt with before the task started. */
+  /** Entries with a time up to `doneUpTo` were handled before the task started, and are skipped. */
   constructor(
     private readonly log: SegmentLog,
     private doneUpTo: number,
@@ -48,6 +48,7 @@ export class UnmatchedQueue {
     if (this.expiring.has(segment)) this.enqueue(segment, at, segment.count - 1);
   }
 
+  /** Takes the earliest unmatched entry whose time is at or before `limit`. */
   takeDue(limit: number): UnmatchedEntry | undefined {
     const { open } = this.log;
     if (open !== undefined && open.earliest <= limit) this.begin(open);

@@ -17,8 +17,8 @@ function copyIfSmall(value: unknown): unknown {
 }
 
 /**
- * Wraps a user's fold so that its functions work on copies. `records` copies the inputs, where they are an operator's
- * records. `serde` is a state descriptor's, which outranks the aggregator's.
+ * Wraps a user's fold so that its functions work on copies. Pass `records` if the fold's inputs are an operator's
+ * records, which it then copies. Pass `serde` if a state descriptor has one, which overrides the aggregator's.
  */
 export function isolate(fold: Fold, name: string, records?: RecordCodec, serde = fold.serde): IsolatedFold {
   const holdsRecords = fold.holdsRecords && serde === undefined && records !== undefined;
@@ -31,7 +31,7 @@ export function isolate(fold: Fold, name: string, records?: RecordCodec, serde =
   const copyInput = records?.copy ?? (fold.holdsRecords ? copyAccumulator : copyValue);
   if (fold.isTrusted) return { ...fold, codec: stored };
   const { merge, retract } = fold;
-  // What has a serde may hold getters, closures or links between its parts, which only that serde can copy.
+  // An accumulator with a serde may hold getters, closures or links between its parts, which only that serde can copy.
   const own = serde === undefined ? copyIfSmall : (accumulator: unknown): unknown => accumulator;
   return {
     ...fold,

@@ -8,47 +8,52 @@ import type { StateRow } from '../tables/state-row';
 import type { StateTable } from '../tables/state-table';
 import type { Turn } from '../turn';
 
-/** How many fields one call's reads may copy. Beyond that a copy for each call would cost too much. */
+/** How many fields the reads of one call may copy in all. Values beyond that are exposed instead of copied. */
 const COPIED_FIELDS = 256;
-/** A value with a serde is copied by it when it replaces another, unless that one took more bytes than this. */
+/** A value with a serde that replaces an exposed one is copied, unless its row was logged with more bytes than this. */
 const COPIED_SERDE_BYTES = 4096;
-const WATCHED_IN_A_CALL = 4;
+/** How many of a call's loans are offered to `OwnershipChecks`, which looks for changes made after the call. */
+const WATCHED_LOANS_PER_CALL = 4;
 
-/** An object that the user's function holds during one call, and the row that it stands for. */
+/** An object that the user's function holds during one call, and the row whose value it is. */
 export interface Loan {
   readonly table: StateTable<unknown>;
   readonly row: StateRow<unknown>;
   readonly value: object;
+  /** How the function came to hold the object: by reading state that it may or may not change, or by storing it. */
   readonly origin: 'read' | 'read-only' | 'written';
   /** Whether `value` is the row's own object, and not a copy of it. */
   readonly isExposed: boolean;
-  /** The large value that this one has replaced, and may have been built from. */
+  /** The exposed value that this one has replaced. The new value may share parts with it. */
   readonly replaced?: object;
 }
 
-/** A row whose own object a function has had since the last commit. */
+/** The note that a function has been given a row's own object, and not a copy, since the last commit. */
 interface Exposure {
   readonly table: StateTable<unknown>;
   readonly value: unknown;
-  /** Its bytes at the time, unless it was due to be logged anyway. */
+  /** The value's bytes when it was exposed, to compare with later. Left out if the row will be logged anyway. */
   readonly before: Buffer | undefined;
   isReadOnly: boolean;
 }
 
 /**
- * Lets a user's function change state in place, while no two entries ever share an object.
+ * Lets a user's function change state values in place, while no two rows ever share an object. A value is "live", or on
+ * loan, from when the function reads or stores it until the call returns. There are two ways to lend one:
  *
- * A function gets a copy of a small value. When it returns, the copy is compared with the row, and a change is stored
- * as yet another copy. A large value, or one whose state has a serde, is exposed instead: the function gets the row's own
- * object, and at the next commit that is compared and turned back into bytes.
+ * - A small value is copied. When the call returns, the copy is compared with the row, and a changed one is copied back
+ *   into the row.
+ * - A large value, or one whose state has a serde, is "exposed": the function gets the row's own object. The next
+ *   commit compares that with its earlier bytes, and keeps only bytes, so the function's reference no longer reaches
+ *   state.
  */
 export class LiveValues {
   /** The bytes that are held to compare exposed values with. */
   exposedBytes = 0;
-  /** The record that the function was called with. It stays the function's, so state takes a copy at once. */
+  /** The record that the function was called with. If the function stores it, the row gets a copy at once. */
   private record: unknown = undefined;
   private readonly loans: Loan[] = [];
-  /** The first `indexed` loans by their objects. Most calls never need it. */
+  /** The first `indexed` loans, by their objects. It is filled on demand, since most calls never need it. */
   private readonly byValue = new Map<unknown, Loan>();
   private indexed = 0;
   private readonly exposures = new Map<StateRow<unknown>, Exposure>();
@@ -59,7 +64,7 @@ export class LiveValues {
     private readonly turn: Turn,
   ) {}
 
-  /** The row's value, for the function. Within a call it is the same object each time. */
+  /** Lends the row's value to the function. Within one call, every read returns the same object. */
   read(table: StateTable<unknown>, row: StateRow<unknown>, origin: 'read' | 'read-only' = 'read'): unknown {
     if (row.loan !== undefined) return row.loan.value;
     const value = table.peek(row);
@@ -74,7 +79,7 @@ export class LiveValues {
     return this.lend({ table, row, value: copyValue(value), origin, isExposed: false });
   }
 
-  /** The row's value as the function has it, without lending it. */
+  /** The row's value as the function would see it now. This starts no loan. */
   current(table: StateTable<unknown>, row: StateRow<unknown>): unknown {
     return row.loan === undefined ? table.peek(row) : row.loan.value;
   }
@@ -94,7 +99,7 @@ export class LiveValues {
     this.checks.forgetRead(value);
     if (this.hasOtherOwner(table, value)) return this.store(table, row, value);
     const replaced = loan?.isExposed ? loan.value : loan?.replaced;
-    // A serde may refuse a value that is still being filled in, so that is not copied before the call has ended.
+    // A serde may refuse a value that is still being filled in, so it is not copied before the call has ended.
     const copy = replaced !== undefined || table.encoding.codec.hasSerde ? NOT_PLAIN : copyPlain(value);
     table.write(row, copy === NOT_PLAIN ? value : copy);
     this.lend({ table, row, value, origin: 'written', isExposed: false, replaced });
@@ -106,7 +111,10 @@ export class LiveValues {
     row.loan = undefined;
   }
 
-  /** A copy, by its state's serde, of a class instance that is or is in a live value. Any other is given back as it is. */
+  /**
+   * Copies a class instance with its state's serde, if it is a value on loan or a part of one. Any other instance is
+   * returned as it is.
+   */
   readonly copyIfLive = (instance: object): unknown => {
     for (const { table, row, value } of this.loans) {
       const { encoding } = table;
@@ -118,26 +126,26 @@ export class LiveValues {
     return instance;
   };
 
-  /** `record` is what the function is called with, if anything. */
+  /** Called before each call of the user's function, with the record that it gets, if any. */
   beginCall(record: unknown): void {
     this.record = record;
     this.checks.hasBeenCalled = true;
   }
 
-  /** Stores what the function has changed, and leaves it with objects that state no longer shares. */
+  /** Ends the call's loans, and stores the copies that the function has changed. */
   endCall(): void {
     this.record = undefined;
     const { loans } = this;
     if (loans.length === 0) return;
     for (let index = 0; index < loans.length; index++)
-      if (loans[index].row.loan === loans[index]) this.endLoan(loans[index], index < WATCHED_IN_A_CALL);
+      if (loans[index].row.loan === loans[index]) this.endLoan(loans[index], index < WATCHED_LOANS_PER_CALL);
     loans.length = this.indexed = 0;
     if (this.byValue.size > 0) this.byValue.clear();
     this.fieldsLeft = COPIED_FIELDS;
   }
 
-  /** Ends a row's exposure, and counts a change that was made in place as a write. */
-  takeBack(row: StateRow<unknown>): void {
+  /** Ends a row's exposure. A change that was made in place counts as a write. */
+  endExposure(row: StateRow<unknown>): void {
     const exposure = this.exposures.get(row);
     if (exposure === undefined) return;
     const { table, value, before, isReadOnly } = exposure;
@@ -155,11 +163,11 @@ export class LiveValues {
     row.value = undefined;
   }
 
-  /** Comes before each commit. */
-  takeBackAll(): void {
+  /** Ends every loan and exposure. Called before each commit. */
+  endAllExposures(): void {
     this.endCall();
     this.checks.checkOldReads();
-    for (const row of this.exposures.keys()) this.takeBack(row);
+    for (const row of this.exposures.keys()) this.endExposure(row);
     this.exposedBytes = 0;
   }
 
@@ -190,11 +198,12 @@ export class LiveValues {
     if (isWatched && origin !== 'read-only') this.checks.watchRead(table, row, value);
   }
 
+  /** Whether `value` is the current record or another row's loan, in which case it must be stored as a copy. */
   private hasOtherOwner(table: StateTable<unknown>, value: object): boolean {
     const loan = this.loanOf(value);
     if (loan === undefined || loan.row.removed) return value === this.record;
     const { row } = loan;
-    // One object added to a list again and again: each item keeps what the object held when it was added.
+    // A function may add one object to a list many times. Each item keeps what the object held when it was added.
     if (loan.table === table && loan.origin === 'written' && row.loan === loan) {
       if (row.value === value) this.store(table, row, value);
       row.loan = undefined;
@@ -202,7 +211,7 @@ export class LiveValues {
     return true;
   }
 
-  /** Writes a copy of `value`. Class instances are copied by the state's serde. With none, the commit will refuse them. */
+  /** Writes a copy of `value`. The state's serde copies class instances. With no serde, the commit refuses them. */
   private store(table: StateTable<unknown>, row: StateRow<unknown>, value: object): void {
     const { encoding } = table;
     table.write(row, encoding.codec.hasSerde ? encoding.decode(row, encoding.encode(row, value)) : copyValue(value));
@@ -220,7 +229,7 @@ export class LiveValues {
     this.exposures.set(row, { table, value, before, isReadOnly });
     this.exposedBytes += before?.length ?? 0;
     this.turn.wrote(before?.length ?? 0);
-    // It must stay in memory until it has been compared.
+    // The row must stay in memory until it has been compared.
     table.pager?.changed(row.id);
   }
 }

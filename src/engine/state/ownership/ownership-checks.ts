@@ -8,9 +8,10 @@ import type { StateHost } from '../tables/table-spec';
 const WATCHED_READS = 16;
 /** A value up to this size is cheap to compare at every commit. A larger one is compared once. */
 const SMALL_BYTES = 4096;
-/** A smaller row's accumulators are copied after every record, and so share nothing. */
+/** Rows below this size are not checked for shared objects, since their accumulators are copied after every record. */
 const FEWEST_SHARING_BYTES = 100;
 
+/** The row of an object that a function held in an earlier call, and the object's bytes at that time. */
 interface OldRead {
   readonly table: StateTable<unknown>;
   readonly row: StateRow<unknown>;
@@ -18,8 +19,13 @@ interface OldRead {
 }
 
 /**
- * Warns of the slips with objects that copying cannot make right. None stops the job, since each can be harmless.
- * They are costly to find, so a worker looks only at a sample.
+ * Warns of three mistakes in users' functions that copying cannot put right:
+ *
+ * - changing an object that was read from state, or stored, in an earlier call;
+ * - changing broadcast state where it is read-only;
+ * - putting one object into two large rows.
+ *
+ * None stops the job, since each can be harmless. They are costly to find, so a worker checks only a sample.
  */
 export class OwnershipChecks {
   private readonly reads: Sampler;
@@ -27,8 +33,9 @@ export class OwnershipChecks {
   private readonly readOnlyValues: Sampler;
   /** Objects that functions read or stored in calls which have ended, oldest first. */
   private readonly oldReads = new Map<unknown, OldRead>();
+  /** The row in which each checked object was last seen. */
   private readonly holders = new WeakMap<object, StateRow<unknown>>();
-  /** Set by each call of the function, which is when an old object could have been changed. */
+  /** Whether the function has run since `checkOldReads` last did. Only then can an old object have changed. */
   hasBeenCalled = false;
 
   constructor(
@@ -44,7 +51,7 @@ export class OwnershipChecks {
     return this.readOnlyValues.take();
   }
 
-  /** A value that can no longer be encoded has changed too. */
+  /** Whether `value` still encodes to `bytes`. A value that can no longer be encoded counts as changed. */
   isUnchanged(table: StateTable<unknown>, row: StateRow<unknown>, value: unknown, bytes: Buffer): boolean {
     try {
       return table.encoding.encode(row, value).equals(bytes);
@@ -61,9 +68,9 @@ export class OwnershipChecks {
     );
   }
 
-  /** For an object that a function read or stored in the call which has just ended. */
+  /** Starts to watch an object that the function read or stored in the call which has just ended. */
   watchRead(table: StateTable<unknown>, row: StateRow<unknown>, value: object): void {
-    // A value that cannot be encoded is the commit's to refuse, and only if it is still there by then.
+    // An encoding error is ignored here. The commit reports it, if the value is still in state by then.
     if (!this.reads.take()) return;
     try {
       this.watch(value, { table, row, bytes: table.encoding.encode(row, value) });
@@ -72,7 +79,7 @@ export class OwnershipChecks {
     }
   }
 
-  /** For an object that a function stores again, which is the right way to change one from an earlier call. */
+  /** Stops watching an object that the function stores again, which is the right way to change an old one. */
   forgetRead(value: object): void {
     if (this.oldReads.size > 0) this.oldReads.delete(value);
   }
@@ -86,14 +93,14 @@ export class OwnershipChecks {
     }
   }
 
-  /** For a value too large to copy for each call, at the commit that turns it into `bytes`. */
+  /** Checks a value that was lent with no copy, at the commit that encodes it as `bytes`. */
   checkExposed(table: StateTable<unknown>, row: StateRow<unknown>, value: unknown, bytes: Buffer): void {
     if (!this.largeValues.take()) return;
     this.checkNotShared(row, value);
     this.watch(value, { table, row, bytes });
   }
 
-  /** For a row that has just been logged. */
+  /** Checks that the accumulators of a row that has just been logged share no object with another row. */
   checkAccumulators(row: StateRow<unknown>, accumulators: unknown): void {
     if (row.loggedBytes >= FEWEST_SHARING_BYTES && this.largeValues.take()) this.checkNotShared(row, accumulators);
   }

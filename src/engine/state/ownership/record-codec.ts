@@ -8,16 +8,19 @@ import { isSameValue } from '../../../base/serde/values/walk-value';
 import type { RowCodec } from '../tables/row-codec';
 import { type FormatResolver, StoredValue } from '../stored-value';
 
-/** What is known, before any record comes, about those of one stream. */
+/** What the plan knows about how the records of one stream can be turned into bytes. */
 export interface StreamEncoding {
   readonly resolve: FormatResolver;
-  /** The task's current record, if every record of the stream is that one, unchanged. */
+  /** The bytes that the task's current input record arrived in. Present if the stream carries that record unchanged. */
   readonly arrived?: StoredValue;
-  /** Whether the bytes that it arrived in are also preferred for a record that the built-in encoding could take. */
+  /** Whether to reuse `arrived` even for a record that the built-in encoding could take. */
   readonly prefersArrived?: boolean;
   /** The stream's serde: its source's own, or the one given by `withSerde`. */
   readonly serde?: SerdeFormat;
-  /** Set if a user's function has seen the record since it arrived: picks records to compare with their bytes. */
+  /**
+   * Present if a user's function has seen the record since it arrived, and so could have changed it. `take` samples the
+   * records to compare with their bytes, and `report` is called for one that differs.
+   */
   readonly changeCheck?: { take(): boolean; report(): void };
 }
 
@@ -28,7 +31,7 @@ export interface StreamEncoding {
 export class RecordCodec {
   private readonly scratch = new ByteWriter();
   private readonly encoded = new StoredValue();
-  /** Once a record has needed the serde, the others are not examined. */
+  /** Whether to use the serde for every record. It turns true with the first record that is not plain data. */
   private needsSerde: boolean;
 
   constructor(private readonly stream: StreamEncoding) {
@@ -49,20 +52,22 @@ export class RecordCodec {
     return this.encoded.set(packedFormat, scratch.buffer, 0, scratch.length);
   }
 
-  /** What an operator puts in a table for a record. It shares nothing with the record. `copy` gives the record back. */
+  /**
+   * Returns the form in which an operator stores a record. It shares nothing with the record, and `copy` reverses it.
+   */
   keep(record: unknown): unknown {
     const copy = this.stream.serde?.isFallback === false ? NOT_PLAIN : copyPlain(record);
     return copy !== NOT_PLAIN ? copy : (this.bySerde(record)?.toRecord() ?? copyValue(record));
   }
 
-  /** A record that a user's function may change, made from the one that has just come or from what `keep` gave. */
+  /** Returns a copy that a user's function may change, of the current record or of a result of `keep`. */
   readonly copy = (record: unknown): unknown => {
     if (record instanceof EncodedRecord) return this.decode(record);
     const copy = copyPlain(record);
     return copy !== NOT_PLAIN ? copy : (this.copyBySerde(record) ?? copyValue(record));
   };
 
-  /** Gives nothing if the stream has no serde. */
+  /** Copies a record by encoding and decoding it. Returns `undefined` if the stream has no serde. */
   copyBySerde(record: unknown): unknown {
     const encoded = this.bySerde(record)?.toRecord();
     return encoded && this.decode(encoded);
@@ -73,7 +78,7 @@ export class RecordCodec {
     return copyValue(this.wrap(value));
   }
 
-  /** For a table whose values have the type of the records, such as the results of a `reduce`. */
+  /** The codec for a table whose values have the type of the records, such as the results of a `reduce`. */
   get changedRecords(): RowCodec<unknown> {
     const { wrap } = this;
     return {
@@ -106,7 +111,7 @@ export class RecordCodec {
     return this.encoded.set(serde, bytes, 0, bytes.length);
   }
 
-  /** The bytes that the record arrived in. */
+  /** Returns the bytes that the record arrived in, after a sampled check that the record still equals them. */
   private checked(record: unknown): StoredValue {
     const { changeCheck } = this.stream;
     const arrived = this.stream.arrived!;

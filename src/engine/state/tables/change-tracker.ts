@@ -34,7 +34,10 @@ export class ChangeTracker<V> {
     this.resize(row, row.pendingBytes - RECORD_BYTES + bytes);
   }
 
-  /** For a row that came and went between two commits. Held until the next, it would outlive a young collection. */
+  /**
+   * Drops a row that was created and removed between two commits, and so needs no tombstone. Releasing it now lets the
+   * garbage collector free it cheaply, before it is promoted to the old generation.
+   */
   forget(row: StateRow<V>): void {
     this.rows[row.pendingAt] = undefined;
     this.count--;

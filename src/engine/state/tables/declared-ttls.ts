@@ -3,7 +3,10 @@
 
 const longestTtls = new Map<string, number>();
 
-/** Set while a function with state runs. A descriptor made there says nothing of what the next call will make. */
+/**
+ * Says whether a user's function with state is running. A descriptor made during such a call is not noted, because the
+ * next call may make one with another time to live.
+ */
 export const userCall = { isUnderWay: false };
 
 export function noteTtl(kind: string, name: string, ttl: number): void {
@@ -12,7 +15,7 @@ export function noteTtl(kind: string, name: string, ttl: number): void {
   longestTtls.set(state, Math.max(ttl, longestTtls.get(state) ?? 0));
 }
 
-/** Over all descriptors of this `kind:name` in the process, since any of them may be the operator's. */
+/** The longest time to live among this process's descriptors with this `kind:name`. Any could be the operator's. */
 export function longestDeclaredTtl(state: string): number | undefined {
   return longestTtls.get(state);
 }

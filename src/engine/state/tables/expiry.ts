@@ -3,7 +3,7 @@ import type { StateRow } from './state-row';
 import type { Schedule } from './schedule';
 import type { ProcessingClock } from './table-spec';
 
-/** So that a great many rows which expire at once do not hold everything else up. */
+/** The batch size of expiry, so that a great many rows which expire at once do not hold everything else up. */
 const ROWS_AT_ONCE = 4096;
 /** How much longer the rows of a state are kept when the job's code seems to have no descriptor for it. */
 const UNUSED_STATE_GRACE = 90 * 24 * 3_600_000;
@@ -14,23 +14,24 @@ const UNUSED_STATE_GRACE = 90 * 24 * 3_600_000;
  */
 export type StoredTtl = readonly [offset: number, ttl: number];
 
-/** What `Expiry` does to its table. */
+/** What `Expiry` needs from its table. */
 export interface ExpiringTable<V> {
   readonly size: number;
   ids(): KeyId[];
   loadedRows(id: KeyId): StateRow<V>[];
   markChanged(row: StateRow<V>): void;
   remove(row: StateRow<V>): void;
-  /** Renews the row if it has a change in place that nobody has noticed yet. */
+  /** Checks whether a user's function has changed the row's value in place, and counts such a change as a write. */
   noticeChange(row: StateRow<V>): void;
 }
 
 /** Removes a table's rows once they have not been written for its time to live. */
 export class Expiry<V> {
-  /** Unknown until the table is opened: a user's descriptor is first seen when a function uses it. */
+  /** The time to live. It is unknown until the table is opened, which for a user's state is at its first use. */
   private ttl: number | undefined;
+  /** What is added to the time of a write to give the row's stored expiry. See `StoredTtl`. */
   private offset: number | undefined;
-  /** The ids that may have rows from before there was a time to live. They are worked off a few at a time. */
+  /** The ids that may have rows written before the time to live was set. `sweep` handles a batch at a time. */
   private unswept: KeyId[] | 'all' | undefined;
 
   constructor(
@@ -48,12 +49,16 @@ export class Expiry<V> {
     return this.ttl !== undefined && this.ttl !== Infinity;
   }
 
+  /** What the checkpoint records for the table, or `undefined` if no row has an expiry. */
   get stored(): StoredTtl | undefined {
     if (this.schedule.count === 0) return undefined;
     return this.ttl === undefined || this.offset === undefined ? this.restored : [this.offset, this.ttl];
   }
 
-  /** The rows whose stored expiry is at or before this are dead at `now`. In doubt, a row is kept. */
+  /**
+   * Rows whose stored expiry is at or before the result have expired at `now`. While the time to live is still unknown,
+   * the result errs towards keeping rows.
+   */
   deadUpTo(now: number): number {
     const { ttl, restored, longestExpected } = this;
     if (ttl !== undefined) return ttl === Infinity ? -Infinity : now - ttl + this.offset!;
@@ -70,13 +75,13 @@ export class Expiry<V> {
     this.unswept = 'all';
   }
 
-  /** For a row that has been written, and marked as changed. */
+  /** Restarts the time to live of a row that has been written. The caller must have marked the row as changed. */
   renew(row: StateRow<V>): void {
     if (this.isOn) this.schedule.set(row, this.clock.now + this.offset!);
     else if (row.expiry !== undefined) this.schedule.clear(row);
   }
 
-  /** Removes the row if its time has passed. */
+  /** Returns whether the row is still alive, and removes it if it has expired. */
   isAlive(row: StateRow<V>): boolean {
     if (row.expiry === undefined || row.expiry.time > this.deadUpTo(this.clock.now)) return true;
     this.table.noticeChange(row);
@@ -85,7 +90,7 @@ export class Expiry<V> {
     return false;
   }
 
-  /** Called often. */
+  /** Removes one batch of expired rows. The task calls it often enough to work through the rest. */
   removeDead(): void {
     if (this.unswept !== undefined) this.sweep();
     const { schedule } = this;

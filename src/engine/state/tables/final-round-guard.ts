@@ -1,16 +1,16 @@
 import { TidemarkError } from '../../../base/basics/errors';
 
-/** How many timers may be registered and fired, beyond those that were waiting, once time has ended. */
+/** How many timers may fire at the end of input, beyond the allowance for those that were already waiting. */
 const FINAL_ALLOWANCE = 100_000;
 
-/** Stops the loop that a timer which always registers another would cause at the end of input. */
+/** Throws if timers keep registering new timers at the end of input. Every timer is due then, so it would never end. */
 export class FinalRoundGuard {
   private allowance: number | undefined;
 
-  /** How many more firings each waiting timer may lead to. */
+  /** `perTimer` is how many firings to allow for each timer that is waiting when the input ends. */
   constructor(private readonly perTimer: number) {}
 
-  /** Called for each timer that fires. */
+  /** Called for each timer that fires, with the time up to which timers are due and the number that are waiting. */
   check(limit: number, waiting: number): void {
     if (limit !== Infinity) return;
     this.allowance ??= waiting * this.perTimer + FINAL_ALLOWANCE;

@@ -2,7 +2,7 @@ import type { KeyId } from '../../../base/serde/keys/keys';
 import type { StateRow } from './state-row';
 import { StateTable } from './state-table';
 
-/** One value for each id. */
+/** A state table with at most one row for each id. */
 export class FlatTable<V> extends StateTable<V> {
   private readonly rows = new Map<KeyId, StateRow<V>>();
 

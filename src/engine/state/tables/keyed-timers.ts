@@ -13,7 +13,7 @@ export class KeyedTimers {
   private readonly guard = new FinalRoundGuard(100);
 
   constructor(store: OperatorStore, name: string, domain: TimeDomain) {
-    // The row's key and head say it all.
+    // A timer needs no value: the row's id is the key, and its sub-id is the time.
     this.table = store.nested({ name, scope: 'key', codec: { write: () => {}, read: () => undefined } });
     this.schedule = this.table.schedules[domain];
   }
@@ -31,7 +31,7 @@ export class KeyedTimers {
     if (row !== undefined) this.table.remove(row);
   }
 
-  /** In order of time, timers that `fire` registers included. */
+  /** Fires the timers up to `limit` in order of time while the turn lasts, including any that `fire` registers. */
   fireDue(limit: number, turn: Turn, fire: (key: KeyId, time: number) => void): void {
     for (let row; !turn.isOver && (row = this.schedule.firstDue(limit)) !== undefined; turn.step()) {
       this.guard.check(limit, this.size);

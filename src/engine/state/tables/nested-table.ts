@@ -2,9 +2,12 @@ import type { KeyId } from '../../../base/serde/keys/keys';
 import { StateRow } from './state-row';
 import { StateTable } from './state-table';
 
-/** Many values for each id, each logged by itself: the entries of a map, the items of a list, a key's timers. */
+/**
+ * A state table with many rows for each id, told apart by a sub-id: the entries of a map, the items of a list, or a
+ * key's timers. Each row is logged by itself.
+ */
 export class NestedTable<V> extends StateTable<V> {
-  /** Most ids have one row, and a `Map` costs more than the row does. */
+  /** Each id's rows. A single row is held directly, since most ids have one and a `Map` costs more than a row. */
   private readonly groups = new Map<KeyId, StateRow<V> | Map<KeyId, StateRow<V>>>();
 
   find(id: KeyId, subId: KeyId): StateRow<V> | undefined {
@@ -14,7 +17,7 @@ export class NestedTable<V> extends StateTable<V> {
     return this.alive(group?.get(subId));
   }
 
-  /** The id's row if it has one alone, which takes no array. Only for a table with no time to live. */
+  /** Returns the id's only row, or `'several'`, without allocating an array. The table must have no time to live. */
   sole(id: KeyId): StateRow<V> | 'several' | undefined {
     this.pager?.ensure(id);
     const group = this.groups.get(id);
@@ -37,7 +40,7 @@ export class NestedTable<V> extends StateTable<V> {
     return this.insert(id, this.nextSubId, value);
   }
 
-  /** A snapshot, oldest first. */
+  /** The id's unexpired rows, oldest first, in a new array. */
   rowsOf(id: KeyId): StateRow<V>[] {
     const rows = this.loadedRows(id);
     return this.schedules.expiry.count === 0 ? rows : rows.filter((row) => this.alive(row) !== undefined);
@@ -58,7 +61,7 @@ export class NestedTable<V> extends StateTable<V> {
     return rows;
   }
 
-  /** Appends the values of detached rows without reading them, which would take their serde. */
+  /** Appends the values of detached rows to `id`. It does not decode them, since their serde may not be known yet. */
   adopt(id: KeyId, rows: readonly StateRow<V>[]): void {
     for (const { value, stored, loggedBytes } of rows) {
       const row = this.append(id, value);

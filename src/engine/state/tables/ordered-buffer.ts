@@ -10,7 +10,7 @@ export class OrderedBuffer {
     this.table = store.nested({ name, scope: 'key' });
   }
 
-  /** `kept` is what the input's codec keeps of a record. */
+  /** Buffers a record. `kept` is its stored form, from `RecordCodec.keep`. */
   add(key: KeyId, time: number, kept: unknown): void {
     const { table } = this;
     const row = table.find(key, time);

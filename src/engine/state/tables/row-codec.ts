@@ -12,9 +12,9 @@ export interface RowCodec<V> {
   write(value: V, out: ByteWriter): void;
   /** The result does not alias `bytes`. */
   read(bytes: Buffer): V;
-  /** Set if a user's serde does the work, so that class instances can be stored. */
+  /** True if a user's serde does the encoding, so that class instances can be stored. */
   readonly hasSerde?: boolean;
-  /** Set if it is the built-in encoding of what `wrap` gives. Many values can then be packed as one array. */
+  /** Present if `write` is the built-in encoding of `wrap(value)`. Many values can then be encoded as one array. */
   readonly wrap?: (value: V) => unknown;
   readonly unwrap?: (wrapped: unknown) => V;
   /** Roughly how many bytes `write` would take. By default the value is walked. */

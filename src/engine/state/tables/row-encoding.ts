@@ -10,7 +10,7 @@ import { type RowCodec, rowCodec } from './row-codec';
 
 const scratch = new ByteWriter();
 
-/** A row whose value is still bytes, for a changelog entry with this head. */
+/** Builds a row from a changelog entry and its parsed head. The value stays as bytes until it is first read. */
 export function rowOfEntry<V>({ key, value }: ChangelogEntry, { order, valueStart }: RowHead): StateRow<V> {
   const ids = new ByteReader(key);
   const row = new StateRow(readKeyId(ids), ids.done ? undefined : readKeyId(ids), order, undefined as V);
@@ -46,7 +46,7 @@ export class RowEncoding<V> {
     return row.stored === undefined ? this.encode(row, row.value) : Buffer.from(expand(row.stored));
   }
 
-  /** Writes the row's entry, or its tombstone, to the selected table. */
+  /** Writes the row's entry, or its tombstone, to the table that is selected in `out`. */
   log(row: StateRow<V>, out: ChangelogWriter): void {
     const key = out.beginKey();
     const keyStart = key.length;

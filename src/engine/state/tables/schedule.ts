@@ -2,9 +2,12 @@ import { Timer, TimerQueue } from '../../../base/time/timer-queue';
 import type { TablePager } from '../cold/table-pager';
 import type { DueKind, StateRow } from './state-row';
 
-/** A table's rows by when they fall due on one clock, and by age where that is the same. The caller marks them changed. */
+/**
+ * A priority queue of a table's rows by one kind of due time, with the older row first on a tie. A caller that sets or
+ * clears a due time must also mark the row as changed.
+ */
 export class Schedule<V> {
-  /** Rows on disk included. */
+  /** The number of rows with a due time, including those that are only on disk. */
   count = 0;
   /** No row that has been in memory falls due after this. */
   private latest = -Infinity;
@@ -15,7 +18,7 @@ export class Schedule<V> {
     private readonly pager: TablePager | undefined,
   ) {}
 
-  /** Nothing falls due before this. */
+  /** A lower bound on the earliest due time, or `undefined` if no row has one. */
   get nextTime(): number | undefined {
     if (this.pager === undefined || this.count === this.queue.size) return this.queue.nextTime;
     return Math.min(this.queue.nextTime ?? Infinity, this.pager.coldTime(this.kind) ?? Infinity);
@@ -47,19 +50,19 @@ export class Schedule<V> {
     return first !== undefined && first.time <= limit ? first.owner : undefined;
   }
 
-  /** For a row that comes into memory. */
+  /** Queues a row that is already in `count`, such as one that is loaded from disk. */
   enqueue(row: StateRow<V>, time: number): void {
     if (time > this.latest) this.latest = time;
     this.attach(row, this.queue.add(new Timer(time, row.order, row)));
   }
 
-  /** For a row that leaves memory. */
+  /** Takes a row out of the queue but not out of `count`, such as when it is evicted to disk. */
   dequeue(row: StateRow<V>): void {
     this.queue.remove(this.timerOf(row)!);
     this.attach(row, undefined);
   }
 
-  // Both spell the properties out: a computed name that varies costs a look-up each time.
+  // These two methods name each property, because `row[this.kind]` would cost a slow look-up on every call.
   private timerOf(row: StateRow<V>): Timer<StateRow<V>> | undefined {
     return this.kind === 'event' ? row.event : this.kind === 'processing' ? row.processing : row.expiry;
   }

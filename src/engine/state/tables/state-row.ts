@@ -5,31 +5,35 @@ import type { Timer } from '../../../base/time/timer-queue';
 import type { CompactBytes } from '../changelog/compact-bytes';
 import type { Loan } from '../ownership/live-values';
 
-/** The clocks by which a row can fall due. In this order they are bits of its stored head. */
+/**
+ * The kinds of due time that a row can have: its expiry, and a timer in each time domain. In this order, they are the
+ * bits of the row's stored head.
+ */
 export const DUE_KINDS = ['expiry', 'event', 'processing'] as const;
 export type DueKind = (typeof DUE_KINDS)[number];
 
-/** One changelog entry, alive in memory. */
+/** One row of a state table in memory. It corresponds to one changelog entry. */
 export class StateRow<V> {
-  /** The stored bytes, until the value is first read: a descriptor, and so its serde, is only known on first use. */
+  /** The value as bytes, while it is not decoded. Decoding waits for the first read, when the serde is known. */
   stored: CompactBytes | undefined = undefined;
-  /** Set while a user's function holds the value. */
+  /** The loan of the row's value, while a user's function holds it. */
   loan: Loan | undefined = undefined;
+  // The row's timer in each of the table's schedules, if it has that kind of due time.
   expiry: Timer<StateRow<V>> | undefined = undefined;
   event: Timer<StateRow<V>> | undefined = undefined;
   processing: Timer<StateRow<V>> | undefined = undefined;
   /** The size of its changelog entry, or 0 if it has none. */
   loggedBytes = 0;
-  /** Its place among the table's changed rows, or -1. */
+  /** The row's index among the table's changed rows, or -1 if it has not changed since the last commit. */
   pendingAt = -1;
-  /** What it is expected to take in the next commit. */
+  /** An estimate of the bytes that the next commit will log for the row. */
   pendingBytes = 0;
   removed = false;
 
   constructor(
     readonly id: KeyId,
     readonly subId: KeyId | undefined,
-    /** When it was made, relative to the table's other rows. It keeps their order the same after a restore. */
+    /** The row's sequence number in its table. It is stored, so that rows keep their order after a restore. */
     readonly order: number,
     public value: V,
   ) {}
@@ -38,7 +42,7 @@ export class StateRow<V> {
 /** What comes before a row's value. It can be read with no serde, so a store can index rows by when they fall due. */
 export interface RowHead {
   readonly order: number;
-  /** By `DUE_KINDS`. */
+  /** The row's due times, in the order of `DUE_KINDS`. */
   readonly dueTimes: readonly (number | undefined)[];
   readonly valueStart: number;
 }
@@ -57,10 +61,12 @@ export function readRowHead(bytes: Buffer): RowHead {
   return { order: Math.floor(head / 8), dueTimes, valueStart: reader.position };
 }
 
-// A table's first character gives its shape, so that it can be restored, and expire, before anyone has opened it.
+// The first character of a table's stored name says whether it is flat or nested. So the table can be restored, and
+// its rows can expire, before it has been declared.
 export const FLAT = '1';
 export const NESTED = '2';
 
+/** Whether a stored name is that of a table of `StateRow`s, and not of one with its own layout, such as a join's. */
 export function holdsRows(table: string): boolean {
   return table.startsWith(FLAT) || table.startsWith(NESTED);
 }

@@ -12,33 +12,40 @@ import { RowEncoding, rowOfEntry } from './row-encoding';
 import { Schedule } from './schedule';
 import type { StateHost } from './table-spec';
 
-/** What a table needs from the operator's store that it is part of. */
+/** What a table needs from the `OperatorStore` that it belongs to. */
 export interface TableOwner {
+  /** The operator's id in the manifest. */
   readonly owner: number;
   readonly host: StateHost;
+  /** The store on disk, if the backend lets rows leave memory. */
   readonly cold: ColdStore | undefined;
-  /** Renews a row that a user's function has changed in place, if that has not been noticed yet. */
+  /** Checks whether a user's function has changed the row's value in place, and counts such a change as a write. */
   noticeChange(row: StateRow<unknown>): void;
-  /** Hears of each row that is logged with a decoded value. */
+  /** Called after a row with a decoded value has been written to the changelog. */
   logged<V>(table: StateTable<V>, row: StateRow<V>): void;
 }
 
 /**
- * Rows of decoded values, whose changes are serialised once per commit. Subclasses decide how rows are found.
- * It hands each other job to a part: `changes`, `expiry`, `schedules`, `encoding` and, for state on disk, `residency`.
+ * One table of an operator's state. It holds rows of decoded values, and serialises the changed ones once per commit.
+ *
+ * Each row has an id, which is usually the record's key. Subclasses keep the in-memory index from ids to rows, and a
+ * row is "linked" while it is in that index. With state on disk, a row may exist and not be linked.
  */
 export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
+  /** The number of rows, including those that are only on disk. */
   size = 0;
-  /** What its rows take in the changelog. */
+  /** The size of the rows in the changelog, as of the latest commit. */
   bytes = 0;
-  /** Hears of an id whose rows have left memory. */
+  /** Called when an id's rows have left memory, so that the operator can drop what it has cached of them. */
   onEvict: ((id: KeyId) => void) | undefined = undefined;
   readonly changes: ChangeTracker<V>;
   readonly expiry: Expiry<V>;
+  /** The rows in order of due time, for each of expiry, event time and processing time. */
   readonly schedules: Record<DueKind, Schedule<V>>;
   readonly encoding: RowEncoding<V>;
-  /** Set if rows may be on disk alone. */
+  /** Moves rows between memory and disk. It is `undefined` when all state is in memory. */
   readonly pager: TablePager | undefined;
+  /** The `order` that the next new row gets. */
   protected nextOrder = 0;
 
   constructor(
@@ -55,12 +62,13 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     this.encoding = new RowEncoding(name.slice(name.indexOf(':') + 1));
   }
 
+  /** Adds a row to the in-memory index. */
   protected abstract link(row: StateRow<V>): void;
   protected abstract unlink(row: StateRow<V>): void;
   /** An id's rows that are in memory, oldest first. */
   abstract linked(id: KeyId): StateRow<V>[];
   protected abstract linkedIds(): Iterable<KeyId>;
-  /** Puts an id's rows in order of age, after they were linked in another. */
+  /** Sorts an id's rows oldest first. A restore or a load from disk may link them in any order. */
   protected abstract sortRows(id: KeyId): void;
   /** Whether anything is stored under `id`. */
   abstract has(id: KeyId): boolean;
@@ -71,12 +79,12 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     return this;
   }
 
-  /** Some may have no rows. */
+  /** The ids in memory and on disk. Some of them may have no rows. */
   ids(): KeyId[] {
     return this.pager?.ids() ?? [...this.linkedIds()];
   }
 
-  /** All of an id's rows, expired ones included. */
+  /** Returns all of an id's rows, expired ones included, and loads them from disk if need be. */
   loadedRows(id: KeyId): StateRow<V>[] {
     this.pager?.ensure(id);
     return this.linked(id);
@@ -86,7 +94,10 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     for (const row of this.loadedRows(id)) this.remove(row);
   }
 
-  /** The table's own object. It must not reach a user's function, and a caller that changes it must say so. */
+  /**
+   * Returns the row's value with no copy, and decodes it on first use. The value must not reach a user's function. A
+   * caller that changes it must then call `touch`, `appendedTo` or `markChanged`.
+   */
   peek(row: StateRow<V>): V {
     if (row.stored !== undefined) {
       row.value = this.encoding.decode(row, row.stored);
@@ -95,7 +106,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     return row.value;
   }
 
-  /** Only where `find` has just found none. The table takes `value` over. */
+  /** Adds a row. The caller must know that no row has this id and sub-id. The table now owns `value`. */
   insert(id: KeyId, subId: KeyId | undefined, value: V): StateRow<V> {
     const row = new StateRow(id, subId, this.nextOrder++, value);
     this.size++;
@@ -105,14 +116,14 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     return row;
   }
 
-  /** The table takes `value` over. */
+  /** Replaces the row's value. The table now owns `value`. */
   write(row: StateRow<V>, value: V): void {
     row.value = value;
     row.stored = undefined;
     this.touch(row);
   }
 
-  /** Counts as a write of the value that the row has, such as after a change in place. */
+  /** Records a write of the row's current value, such as after a change in place. This renews its time to live. */
   touch(row: StateRow<V>): void {
     this.markChanged(row);
     this.expiry.renew(row);
@@ -122,12 +133,12 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     this.changes.resize(row, sizeOf(value));
   }
 
-  /** For a change that is no write and leaves the size as it was, such as to when the row falls due. */
+  /** Makes the next commit log the row, but renews neither its time to live nor its estimated size. */
   markChanged(row: StateRow<V>): void {
     if (this.changes.add(row)) this.pager?.changed(row.id);
   }
 
-  /** For a row whose value is an array to which `item` was added in place. */
+  /** Records that `item` was pushed onto the row's value, an array, without measuring the whole array again. */
   appendedTo(row: StateRow<V>, item: unknown): void {
     this.markChanged(row);
     this.changes.grow(row, estimateBytes(item));
@@ -139,7 +150,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
 
   remove(row: StateRow<V>): void {
     if (row.removed) return;
-    // Or the disk, which may still have the row, would later bring it back with the id's others.
+    // Load the id's rows first. The disk may still have this row, and a later load would bring it back.
     this.pager?.ensure(row.id);
     const { schedules, changes } = this;
     row.removed = true;
@@ -157,6 +168,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     }
   }
 
+  /** Writes the rows that have changed since the last commit to the changelog. */
   flush(out: ChangelogWriter): void {
     if (this.changes.count > 0) out.selectTable(this.store.owner, this.name);
     this.changes.drain((row) => {
@@ -168,7 +180,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     });
   }
 
-  /** Takes all its rows into memory, and pauses after each. */
+  /** Loads all the table's rows into memory. It yields after each, so that the task's turn can end. */
   *restore(entries: Iterable<ChangelogEntry>): Generator<void> {
     for (const entry of entries) {
       const row = this.load(entry);
@@ -181,7 +193,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     for (const id of this.linkedIds()) yield this.sortRows(id);
   }
 
-  /** Leaves its rows on disk. */
+  /** Restores only the table's counters, and leaves its rows on disk. */
   restoreTotals({ size, bytes, nextOrder, dueCounts }: TableTotals): void {
     Object.assign(this, { size, bytes, nextOrder });
     DUE_KINDS.forEach((kind, index) => (this.schedules[kind].count = dueCounts[index]));
@@ -192,7 +204,10 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     this.sortRows(id);
   }
 
-  /** Leaves out the entries of rows that were appended to `id`, and so are in memory, while its others were not. */
+  /**
+   * Filters an id's entries from disk down to those that are not in memory. An append does not load the id's older
+   * rows, so the appended rows can be in both places.
+   */
   notLinked(id: KeyId, entries: readonly ChangelogEntry[]): readonly ChangelogEntry[] {
     const firstAppended = this.linked(id).at(0)?.order;
     return firstAppended === undefined
@@ -212,7 +227,7 @@ export abstract class StateTable<V> implements PagedTable, ExpiringTable<V> {
     this.onEvict?.(id);
   }
 
-  /** Gives nothing for a row whose time to live has passed. */
+  /** Returns the row, or removes it and returns `undefined` if its time to live has passed. */
   protected alive(row: StateRow<V> | undefined): StateRow<V> | undefined {
     return row?.expiry === undefined || this.expiry.isAlive(row) ? row : undefined;
   }

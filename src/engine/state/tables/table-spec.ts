@@ -1,7 +1,7 @@
 import type { RowCodec } from './row-codec';
 import type { Turn } from '../turn';
 
-/** Whose a table's rows are, which says where they go when a savepoint is restored to other tasks. */
+/** What a table's rows belong to. This decides where they go when a savepoint is restored to other tasks. */
 export type TableScope =
   /** A row's id is a key, and it follows that key. */
   | 'key'
@@ -18,14 +18,14 @@ export type TableScope =
 
 /** How an operator declares one of its tables. */
 export interface TableSpec<V> {
-  /** Part of the stored format. */
+  /** The table's name within its operator. It is part of the stored format. */
   readonly name: string;
   readonly scope: TableScope;
   /** By default, the built-in encoding. */
   readonly codec?: RowCodec<V>;
   /** How long a row lives after its last write, in ms of wall-clock time. By default, for ever. */
   readonly ttl?: number;
-  /** Set if the operator holds on to rows between records, so that they must not be paged out. */
+  /** True if the operator holds on to rows between records, so that they must not be evicted to disk. */
   readonly keepInMemory?: boolean;
   /** Rewrites a row that goes to another task, whose operator starts at `outputWatermark`. It may throw to refuse. */
   readonly onMove?: (value: V, outputWatermark: number) => V;
@@ -39,8 +39,8 @@ export interface ProcessingClock {
 /** What an operator's state needs from its task. */
 export interface StateHost extends ProcessingClock {
   readonly turn: Turn;
-  /** Whether checks for users' slips run on every case, and not on a sample. */
+  /** Whether checks for users' mistakes run on every case, and not on a sample. */
   readonly checksAll: boolean;
-  /** Logs once for each `topic` of complaint. */
+  /** Logs a warning, unless one with the same `topic` (any label, not a Kafka topic) has been logged. */
   warnOnce(topic: string, message: string): void;
 }
