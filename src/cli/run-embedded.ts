@@ -18,7 +18,10 @@ import { type WorkerFlags, httpOption } from './options/worker-flags';
 
 const CONGESTED_BYTES = 4 << 20;
 
-/** Whether its records come from within the process, which no worker could replay. */
+/**
+ * Whether the job's sources are in the process and not in Kafka, so that no worker could replay them. It throws if the
+ * job has both kinds.
+ */
 export function isEmbedded(graph: Graph): boolean {
   const { sources } = userTopics(graph);
   const [embedded, read] = [true, false].map((wanted) => sources.find(({ feed }) => (feed !== undefined) === wanted));

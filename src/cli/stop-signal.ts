@@ -1,7 +1,10 @@
 import { constants } from 'node:os';
 import { cliLogger } from './output/logs';
 
-/** One Ctrl-C can arrive twice: from the terminal, and passed on by a parent such as npm. */
+/**
+ * A repeat of a signal within this time is ignored. One Ctrl-C can arrive twice: from the terminal, and passed on by a
+ * parent such as npm.
+ */
 const ECHO_MS = 250;
 
 /** Resolves at the first SIGTERM or Ctrl-C. A second one ends the process at once. */
@@ -22,7 +25,7 @@ export function stopSignal(): Promise<void> {
   });
 }
 
-/** The same, as a signal. */
+/** `stopSignal` as an `AbortSignal`. */
 export function stopOnSignal(): AbortSignal {
   const stop = new AbortController();
   void stopSignal().then(() => stop.abort());

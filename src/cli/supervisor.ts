@@ -4,6 +4,7 @@ import { TidemarkError } from '../base/basics/errors';
 import { cliLogger } from './output/logs';
 import { stopSignal } from './stop-signal';
 
+/** The environment variable that tells a child process which worker it is. */
 export const WORKER_INDEX = 'TIDEMARK_WORKER_INDEX';
 export const STOP_SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGTERM'];
 
@@ -40,7 +41,7 @@ export class Supervisor {
       if (!wasKilled && end !== 0)
         return this.fail(`Worker ${index} failed with status ${end}, so all were stopped. Its error is above.`);
       if (stopping.aborted) {
-        // A stop signal itself ends only a worker that has not begun its work.
+        // A worker dies of a stop signal only before it has begun its work, so nothing is lost.
         const isClean = end === 0 || STOP_SIGNALS.some((signal) => signal === end);
         return isClean
           ? undefined
@@ -71,7 +72,10 @@ export class Supervisor {
     this.stop('SIGTERM');
   }
 
-  /** By message: a terminal signals the workers too, and they would take ours for the second signal. */
+  /**
+   * Stops the workers with a message, not a signal. A terminal signals the workers too, and they would take a signal
+   * from here for the second one, which exits at once.
+   */
   private stop(signal: NodeJS.Signals): void {
     if (this.stopping.signal.aborted) return;
     this.stopping.abort();

@@ -1,14 +1,14 @@
-/** Past any of these a script is refused at once, before it can exhaust the stack or the memory. */
+/** Limits on a script's size. A script past one is refused at once, before it can exhaust the stack or the memory. */
 export const LIMITS = {
   characters: 500_000,
   statements: 200,
-  /** Of brackets, CASE and subqueries. */
+  /** The depth of brackets, CASE and subqueries. */
   nesting: 50,
-  /** Of operators on top of each other, as in a long sum. */
+  /** The height of an expression's tree of operators, as in a long sum. */
   height: 200,
   /** Names, literals and operators in all expressions. */
   terms: 50_000,
-  /** The same with a long literal counted as many, since CASE and BETWEEN repeat their first operand. */
+  /** Like `terms`, but a long literal counts as many, since CASE and BETWEEN repeat their first operand. */
   work: 1_000_000,
   columns: 2000,
   /** Tables, joins and queries, with a view counted each time that it is used. */

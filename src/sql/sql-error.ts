@@ -1,6 +1,6 @@
 import { TidemarkError } from '../base/basics/errors';
 
-/** Both count from 1. */
+/** A position in a script. Lines and columns count from 1. */
 export interface Place {
   readonly line: number;
   readonly column: number;
@@ -26,7 +26,7 @@ export class SqlError extends TidemarkError {
   }
 }
 
-/** For a name that was not found among `known`. */
+/** The advice to add to an error about a name that is not among `known`. */
 export function suggestion(name: string, known: readonly string[], what: string): string {
   const alike = known.find((other) => other.toLowerCase() === name.toLowerCase());
   if (alike !== undefined) return `Names are case-sensitive: write ${alike}.`;

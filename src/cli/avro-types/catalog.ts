@@ -6,12 +6,14 @@ import { stringifyExactJson } from './exact-json';
 import type { SchemaFile } from './schema-files';
 import { type Definitions, type WholeSchema, definitionsIn, wholeSchema } from './shared-types';
 
+/** A record, enum or fixed that one of the schema files defines. */
 export interface NamedType {
   readonly node: SchemaNode;
-  /** Its definition, which has the docs. */
+  /** The type's JSON definition, which has the `doc` strings. */
   readonly json: Properties;
 }
 
+/** The top-level schema of one file. */
 export interface Root {
   readonly path: string;
   readonly node: SchemaNode;
@@ -20,10 +22,11 @@ export interface Root {
   readonly text: string;
 }
 
+/** All the types of a set of Avro schema files. */
 export interface Catalog {
-  /** By full name. */
+  /** The named types, by full name. */
   readonly named: ReadonlyMap<string, NamedType>;
-  /** One for each file. */
+  /** Each file's top-level schema. */
   readonly roots: readonly Root[];
 }
 
@@ -31,13 +34,13 @@ export function fullNameOf(node: SchemaNode): string | undefined {
   return 'name' in node ? node.name : undefined;
 }
 
-/** Parses with the serde's own parser, so the two cannot disagree about a schema. */
+/** Parses the files with the serde's own parser, so that the generated types and the serde cannot disagree. */
 export function buildCatalog(files: readonly SchemaFile[]): Catalog {
   const own = new Map(files.map((file) => [file.path, definitionsIn(file)]));
   const all: Definitions = new Map([...own.values()].reverse().flatMap((definitions) => [...definitions]));
   const roots = files
     .map((file) => wholeSchema(file, all))
-    // A shared type's fault is then met in its own file first.
+    // Files that borrow the fewest types go first, so that a shared type's error is reported in its own file.
     .sort((a, b) => a.borrowed.size - b.borrowed.size)
     .map(parseRoot);
 

@@ -49,7 +49,7 @@ function sorted(byName: ReadonlyMap<string, string>): [string, string][] {
   return [...byName].sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
-/** A plain `string` or `number` does not tell its format or unit. */
+/** Names a logical type for a doc comment, since a plain `string` or `number` does not tell its format or unit. */
 function logicalNote(node: SchemaNode): string | undefined {
   const logical = (node.type === 'union' ? node.branches : [node]).filter(logicalOf);
   return logical.length === 0 ? undefined : `Avro ${logical.map(showType).join(' or ')}.`;

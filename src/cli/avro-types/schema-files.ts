@@ -20,7 +20,7 @@ export function readSchemaFiles(path: string): SchemaFile[] {
   return paths.map((path) => ({ path, json: reading(path, () => parseExactJson(decode(readFileSync(path)))) }));
 }
 
-/** `visited` keeps a symbolic link from leading in a circle. */
+/** Lists the `.avsc` files below a folder. `visited` keeps a symbolic link from leading in a circle. */
 function schemasBelow(folder: string, visited: Set<string>): string[] {
   const real = realpathSync(folder);
   if (visited.has(real)) return [];

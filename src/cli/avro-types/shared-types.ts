@@ -7,16 +7,17 @@ import type { SchemaFile } from './schema-files';
 /** A record, enum or fixed, as its file has it. */
 export interface Definition {
   readonly json: Properties;
-  /** The namespace around it. */
+  /** The namespace that encloses the definition. */
   readonly outer: string;
   readonly path: string;
 }
 
-/** By full name. */
+/** Definitions by their types' full names. */
 export type Definitions = Map<string, Definition>;
 
+/** A file's schema, made self-contained by copying in the types that it uses from other files. */
 export interface WholeSchema extends SchemaFile {
-  /** What was copied in from other files. */
+  /** The definitions that were copied in from other files. */
   readonly borrowed: Definitions;
 }
 

@@ -1,4 +1,4 @@
-// The only ways for a schema's text to get into generated code.
+// Escapes a schema's text for generated code. Such text must get there only through these functions.
 
 export function stringLiteral(text: string): string {
   const escaped = text

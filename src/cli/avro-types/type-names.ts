@@ -5,7 +5,7 @@ import { parse } from 'node:path';
  * Types that share a short name are told apart by their namespaces, and failing that by a number.
  */
 export class TypeNames {
-  /** Generated code uses the global `Buffer`. */
+  /** The names in use. `Buffer` is reserved, since generated code uses the global one. */
   private readonly taken = new Set(['Buffer']);
   private readonly byFullName = new Map<string, string>();
 
@@ -29,7 +29,7 @@ export class TypeNames {
     return this.byFullName.get(fullName)!;
   }
 
-  /** For a schema with no name of its own, such as a union. */
+  /** Names a schema that has no name of its own, such as a union, after its file. */
   claimForFile(path: string): string {
     const words = parse(path).name.split(/[^A-Za-z0-9]+/);
     const name = words.map(capitalise).join('');

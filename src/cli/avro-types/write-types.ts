@@ -38,7 +38,7 @@ export function writeTypes(schemas: string, options: TypesOptions): string {
   return `Wrote ${out}.\n`;
 }
 
-/** A byte-order mark, or the line ends of a Windows checkout, do not make a file stale. */
+/** Reads the generated file, with no byte-order mark or Windows line ends, so that those do not make it stale. */
 function readExisting(out: string): string | undefined {
   try {
     return existsSync(out) ? new TextDecoder().decode(readFileSync(out)).replaceAll('\r\n', '\n') : undefined;

@@ -51,7 +51,7 @@ export function addRunCommands(program: Command): void {
 }
 
 async function runOnFiles(file: string, flags: WorkerFlags & RunFileFlags, command: Command): Promise<void> {
-  // Those from the environment or the config file are meant for other runs.
+  // Only flags are refused. Worker settings from the environment or the config file are meant for other runs.
   const misplaced = command.options.find(
     (option) =>
       ['Kafka:', 'Worker:', 'State:'].includes(option.helpGroupHeading ?? '') &&
@@ -67,7 +67,7 @@ async function runOnFiles(file: string, flags: WorkerFlags & RunFileFlags, comma
   const { processTerminal, logToStderr } = await import('../files/terminal.js');
   const restoreLog = logToStderr();
   const { graph } = await loadApp(file);
-  // A job that ends in forEach has no other way to give results.
+  // A job that ends in forEach can give its results only through the console, so it gets standard output back.
   if (!graph.nodes.some(({ kind }) => kind === 'sink' || kind === 'print')) restoreLog();
   const { httpPort: port } = flags;
   const http = port === undefined ? undefined : httpOption({ ...flags, httpQueries: undefined });

@@ -5,7 +5,7 @@ import { EndlessRecord } from '../../connectors/files/file-record';
 import { LIMITS } from '../../connectors/files/limits';
 
 const FIRST_LOOK_BYTES = 2 * LIMITS.record;
-/** So all the looks together read little more than the whole copy. */
+/** Each check waits for this many times more bytes, so all checks together read little more than the whole copy. */
 const GROWTH = 4;
 
 /**
@@ -23,7 +23,7 @@ export async function copyPipe(
       const batches = read(fileSource(path, pipe.name))[Symbol.asyncIterator]();
       while (!(await batches.next()).done);
     } catch (error) {
-      // Any other may come of the copy being cut short, and is left to the check of the whole.
+      // Any other error may only mean that the copy is incomplete, so it is left to the check of the whole file.
       if (error instanceof EndlessRecord) throw error;
     }
   }

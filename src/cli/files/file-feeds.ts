@@ -6,7 +6,7 @@ import type { FileInput } from './file-input';
 
 interface Fed {
   readonly input: FileInput;
-  /** The tasks' inputs that read its lanes. */
+  /** The tasks' inputs that read the file's partitions. */
   readonly readers: readonly SourceInput[];
 }
 
@@ -65,7 +65,7 @@ export class FileFeeds implements Feeds {
     this.hosted.embedded.release(topic, offset, partition);
     for (const { input, readers } of this.of(topic)) {
       const lane = [...input.lanes.values()].find((each) => each.partition === partition);
-      // The diagnosis may name this record at the end.
+      // The line of a record whose timestamp leapt ahead is kept, since the final diagnosis may name it.
       const leap = readers.find(({ spec, timed }) => spec.partition === partition && timed)?.jumps.seen.leap;
       lane?.release(offset, leap?.offset);
     }

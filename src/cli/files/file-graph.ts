@@ -4,22 +4,23 @@ import { avroPartsOf } from '../../base/serde/avro/avro';
 import type { Serde } from '../../base/serde/serde';
 import type { Lane } from './file-input';
 
+/** A source topic whose records come from files. */
 export interface StandIn {
   readonly lanes: readonly Lane[];
-  /** What the job's sources read the values with. */
+  /** The serde that the job's sources read the values with. */
   readonly value: Serde<unknown>;
 }
 
-/** A run on files must not need a registry, nor add to one. */
+/** The topic with Avro serdes that use no schema registry. A run on files must not need one, nor add to one. */
 export function withoutRegistry(topic: TopicSettings): TopicSettings {
   const [key, value] = [topic.key, topic.value].map((serde) => avroPartsOf(serde)?.unframed ?? serde);
   return { ...topic, key, value };
 }
 
 /**
- * The job as it runs on files, with `standIns` by topic. Where every topic has one partition, nothing needs a shuffle:
- * the job is then one task, so that an error anywhere in it can name the line. Otherwise every key takes a shuffle,
- * since a file is not partitioned by key.
+ * Rewrites a job's graph for a run on files. `standIns` has the topics that files replace, by name. If every topic has
+ * one partition, nothing needs a shuffle: the job is then one task, so that an error anywhere in it can name the line.
+ * Otherwise every keyed input takes a shuffle, since a file is not partitioned by key.
  */
 export function fileGraph(graph: Graph, standIns: ReadonlyMap<string, StandIn>): Graph {
   const { sources, sinks } = userTopics(graph);

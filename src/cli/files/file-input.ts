@@ -6,6 +6,7 @@ import type { LocalCluster } from '../../runtime/local/local-cluster';
 
 /** One partition of a topic that files stand in for. It knows the line of each record that is not yet processed. */
 export class Lane {
+  /** The errors of records that could not be read, by offset. */
   readonly faults = new Map<number, Error>();
   private lines: number[] = [];
   private firstOffset = 0;
@@ -26,7 +27,7 @@ export class Lane {
     return line === undefined ? undefined : this.file.placeOf(line);
   }
 
-  /** Forgets the records below `offset`, but for the one at `keep`. */
+  /** Forgets the lines of the records below `offset`, except that of the record at offset `keep`. */
   release(offset: number, keep: number | undefined): void {
     if (keep !== undefined) this.kept = { offset: keep, line: this.lineOf(keep)! };
     if (offset <= this.firstOffset) return;
@@ -40,18 +41,19 @@ export class Lane {
   }
 }
 
-/** A file on its way into a local run. It reads one batch ahead. */
+/** Reads one file into a local run's log, and keeps one batch read ahead. */
 export class FileInput {
+  /** How many records have been fed to the run. */
   read = 0;
   hasEnded = false;
-  /** The first and last line of the latest batch that went in. */
+  /** The first and last line of the latest batch that was fed to the run. */
   latest: readonly [number, number] | undefined;
   private next: IteratorResult<TopicFileRecord[]> | { readonly error: unknown } | undefined;
   private batches!: AsyncGenerator<TopicFileRecord[]>;
   private wake!: () => void;
   private readonly raw: TopicSettings;
 
-  /** `lanes` are by the partition that an envelope names. */
+  /** `lanes` is keyed by the partition number that the file's envelopes name, or 0 if they name none. */
   constructor(
     readonly file: TopicFile,
     readonly lanes: ReadonlyMap<number, Lane>,
@@ -71,7 +73,7 @@ export class FileInput {
     this.readAhead();
   }
 
-  /** Moves the batch that is ready into the log, or throws why there is none. */
+  /** Moves the batch that was read ahead into the log, or throws the error that reading it gave. */
   feed(local: LocalCluster): void {
     const next = this.next!;
     if ('error' in next) throw next.error;

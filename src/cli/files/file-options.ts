@@ -13,7 +13,7 @@ export function fileOptionsOf(flags: FileFlags, topic: string, topics: readonly 
     if (topics.includes(name)) return name;
     throw new TidemarkError(`An option names topic ${show(name)}, but there are files only for ${listOf(topics)}.`);
   };
-  /** Those for this topic come last, so that they win. */
+  /** A flag's values that apply to this topic. Those given as `topic=value` come last, so that they win. */
   const all = (texts: readonly string[] = []): string[] => {
     const parts = texts.map((text) => /^(?:([\w.-]+)=(?=.))?(.*)$/s.exec(text)! as (string | undefined)[]);
     const own = parts.filter(([, name]) => name !== undefined && checked(name) === topic);

@@ -19,7 +19,10 @@ export interface OpenInputs {
   readonly standIns: ReadonlyMap<string, StandIn>;
 }
 
-/** Each file is a partition of its own, so that it has its own watermark and cannot make another's records late. */
+/**
+ * Opens the files that --input names. Each file is a partition of its own, so that it has its own watermark and cannot
+ * make another file's records late.
+ */
 export async function openInputs(
   graph: Graph,
   flags: RunFileFlags,
@@ -57,7 +60,7 @@ function usesRecordTime({ timed, watermarks }: SourceNode): boolean {
   return timed && watermarks.assigner === undefined && watermarks.generator.kind !== 'ingestion';
 }
 
-/** Envelopes keep their partitions apart: each was in order by itself, but not with the others. */
+/** The partitions that a file's envelopes name. They stay apart, since records are in order only within each one. */
 async function partitionsIn(file: TopicFile, signal: AbortSignal): Promise<number[]> {
   if (!file.options.envelope) return [0];
   if (!file.source.isRepeatable) return Array.from({ length: file.topic.partitions ?? 1 }, (_, index) => index);

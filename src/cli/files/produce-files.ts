@@ -26,10 +26,10 @@ export interface ProduceFlags extends FileFlags {
   readonly replicationFactor?: number;
 }
 
-/** Small enough to be written well within a transaction's time-out. */
+/** The size at which a transaction is committed. It is small enough to be written well within the time-out. */
 const TRANSACTION_BYTES = 8 << 20;
 
-/** Checks files, and then writes them to one of a job's topics. */
+/** Runs `tidemark produce`: checks files, and then writes them to one of a job's topics. */
 export class Production {
   private readonly progress: Progress;
   private readonly warn: (message: string) => void;
@@ -100,7 +100,7 @@ export class Production {
     return files;
   }
 
-  /** A pipe can be read only once, and it has to be checked before it is written. */
+  /** Copies a pipe to a temporary file, since its records are read twice: to check them, and to write them. */
   private async copied(source: ByteSource, index: number, options: TopicFileOptions): Promise<ByteSource> {
     const path = join((this.folder ??= await mkdtemp(join(tmpdir(), 'tidemark-'))), String(index));
     const { signal } = this.terminal;
@@ -155,7 +155,7 @@ export class Production {
     this.warnOfRetention(batches, description);
   }
 
-  /** Returns how many were good. */
+  /** Adds the records to `batches`, and returns how many were good. A bad one throws, unless --skip-bad is given. */
   private add(
     file: TopicFile,
     records: readonly TopicFileRecord[],
@@ -200,7 +200,7 @@ export class Production {
   }
 }
 
-/** Whether an operator takes the topic's own keys and partitions on trust. */
+/** Whether an operator reads the topic as `alreadyPartitioned`, and so relies on its records' keys. */
 function countsOnKeys(graph: Graph, topic: string): boolean {
   const isFed = (node: GraphNode): boolean =>
     node.kind === 'source'

@@ -16,7 +16,7 @@ import type { LineOutput, Terminal } from './terminal';
 
 /** Decides what of a job's output goes to standard output, and in what form. */
 export class Results {
-  /** A dead-letter topic has no shapes. */
+  /** The JSON converters of each topic that the job writes. A dead-letter topic has none, and is shown as bytes. */
   private readonly topics = new Map<string, Shapes | undefined>();
   private readonly shown: readonly string[];
   private readonly printsAreResults: boolean;
@@ -41,7 +41,7 @@ export class Results {
     throw new TidemarkError(`--output names ${show(unknown)}, which the job does not write. It writes ${written}.`);
   }
 
-  /** `fileGraph` has labelled each print with the position of its node. */
+  /** Takes a line from one of the job's prints. `fileGraph` has labelled each print with the index of its node. */
   readonly print = (line: string): void => {
     const at = line.indexOf('> ');
     const { label } = this.graph.nodes[Number(line.slice(0, at))] as PrintNode;

@@ -40,7 +40,7 @@ export async function runFiles(
       feeds: (run) => new FileFeeds((hosted = run), inputs, () => output.isCongested, signal),
       print: results.print,
       deliver(local) {
-        // Neither onError nor the job's own catch may pass over this one.
+        // A misspelt field must end the run, even if onError or the job's own catch has swallowed its error.
         if (misread) throw misread;
         results.collect(local);
         if (!output.hasPending) return;
@@ -104,7 +104,10 @@ function summarise(
   stderr.write(`${finished ? '' : 'Stopped before the end, so open windows did not fire. '}${countsText(counters)}\n`);
 }
 
-/** Behind a shuffle, a record is known only to come from what was read last. */
+/**
+ * Rewords a record's error in terms of files and lines. After a shuffle the exact line is not known, so the error names
+ * the lines that were read last.
+ */
 function inFileTerms({ message, cause }: RecordError, inputs: readonly FileInput[]): TidemarkError {
   const spans = inputs.flatMap(({ file, latest }) => (latest ? `${file.placeOf(latest[0])} to ${latest[1]}` : []));
   const text = message

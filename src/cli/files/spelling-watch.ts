@@ -5,7 +5,7 @@ import type { TopicFile } from '../../connectors/files/topic-file';
 import type { Serde } from '../../base/serde/serde';
 
 const WATCHED_ROWS = 1000;
-/** Asked of any object, by the engine and by JavaScript itself. */
+/** Properties that the engine and JavaScript itself look for on any object, so reading them is no mistake. */
 const PROBED = new Set(['then', 'toJSON']);
 
 /**

@@ -6,13 +6,13 @@ import { cliLogger } from '../output/logs';
 
 const PROGRESS_EVERY_MS = { terminal: 250, elsewhere: 10_000 };
 
-/** What a command on files has of its process. */
+/** The parts of the process that a command on files uses: its standard streams, its logger and its stop signal. */
 export interface Terminal {
   readonly stdin: () => Readable & { readonly isTTY?: boolean };
   readonly stdout: Writable;
   readonly stderr: Writable & { readonly isTTY?: boolean };
   readonly logger: Logger;
-  /** Ctrl-C. */
+  /** Aborted on Ctrl-C or SIGTERM. */
   readonly signal: AbortSignal;
 }
 
@@ -22,7 +22,7 @@ export function processTerminal(signal: AbortSignal): Terminal {
   return { stdin: () => process.stdin, stdout: process.stdout, stderr: process.stderr, logger: cliLogger, signal };
 }
 
-/** Keeps what the app logs out of the results. Returns a function that undoes it. */
+/** Sends the app's console output to standard error, apart from the results. Returns a function that undoes this. */
 export function logToStderr(): () => void {
   const { log, info, debug, error } = console;
   let isUndone = false;
@@ -35,7 +35,7 @@ export function sourceNamed(path: string, terminal: Terminal): ByteSource {
   return path === '-' ? streamSource(terminal.stdin(), 'standard input') : fileSource(path);
 }
 
-/** Lines for standard output. Their writer must pause while it is congested. */
+/** Buffers lines for standard output. Whoever adds lines must pause while `isCongested` is true. */
 export class LineOutput {
   private pending = '';
   private unwritten = 0;
@@ -61,7 +61,7 @@ export class LineOutput {
     this.pending += `${line}\n`;
   }
 
-  /** Resolves once all so far is written, or never will be. */
+  /** Writes the pending lines. Resolves once all lines so far have been written, or have failed to be. */
   flush(): Promise<void> {
     const text = this.pending;
     this.pending = '';
@@ -76,7 +76,7 @@ export class LineOutput {
     }));
   }
 
-  /** Throws if output was lost for any cause but a closed pipe. */
+  /** Flushes, and throws if output was lost for any cause but a closed pipe. */
   async end(): Promise<void> {
     await this.flush();
     const { failure } = this;
@@ -91,11 +91,11 @@ export class LineOutput {
   }
 }
 
-/** On a terminal one line that rewrites itself, and elsewhere a log line now and then. */
+/** Shows a command's progress: on a terminal as one line that rewrites itself, and elsewhere as a periodic log line. */
 export class Progress {
   private readonly timer: NodeJS.Timeout;
   private isShown = false;
-  /** Clears the line before it speaks. */
+  /** A logger that clears the progress line before each message. */
   readonly logger: Logger;
 
   constructor(
@@ -124,7 +124,7 @@ export class Progress {
   }
 }
 
-/** A file that is read twice has the same things to say twice. */
+/** Makes a function that logs each distinct warning once, since a file that is read twice gives its warnings twice. */
 export function warnOnce(logger: Logger): (message: string) => void {
   const said = new Set<string>();
   return (message) => void (said.has(message) || (said.add(message), logger.warn(message)));

@@ -64,9 +64,9 @@ export class TopicBatches {
   }
 }
 
-/** Writes in transactions, so that it is always known what is in the topic. */
+/** Writes batches to topics in transactions, so that after a failure it is known which records were written. */
 export class TopicWriter {
-  /** Set while a commit has been asked for and not confirmed. */
+  /** True while a commit has been requested and not confirmed. */
   isInDoubt = false;
   private transactor: Transactor | undefined;
 
@@ -83,7 +83,7 @@ export class TopicWriter {
     try {
       await transactor.write(writes);
     } catch (error) {
-      // Left open, it would hold up the topic's readers until it timed out.
+      // An open transaction would hold up the topic's readers until it timed out.
       await transactor.abort().catch(() => {});
       throw error;
     }

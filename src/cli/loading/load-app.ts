@@ -14,7 +14,7 @@ export interface LoadedApp {
   /** The file's default export. */
   readonly app: Topology;
   readonly graph: Graph;
-  /** Its export named `kafka`, which has such settings as TLS and SASL. */
+  /** The file's export named `kafka`, which has such settings as TLS and SASL. */
   readonly kafka: object;
 }
 
@@ -54,7 +54,7 @@ export async function loadApp(file: string): Promise<LoadedApp> {
   );
 }
 
-/** The error does not show the value, which may hold a password. */
+/** Checks that the export `kafka` is an object. The error does not show the value, which may hold a password. */
 function checkKafkaExport(kafka: unknown, file: string): object {
   if (Object.prototype.toString.call(kafka) === '[object Object]') return kafka as object;
   throw new TidemarkError(`The export 'kafka' of ${file} must be an object of settings, such as { ssl, sasl }.`);

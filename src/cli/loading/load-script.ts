@@ -6,7 +6,7 @@ import { SqlError } from '../../sql/sql-error';
 import { readTextFile } from '../options/config-file';
 import type { LoadedApp } from './load-app';
 
-/** The job is named by the script's `pipeline.name`, or else after its file. */
+/** Loads a SQL script as a job, which is named by the script's `pipeline.name`, or else after its file. */
 export function loadScript(file: string): LoadedApp {
   const script = readTextFile(file, 'The script');
   const nameOf = (stated = basename(file, extname(file))): string => stated.replace(/[^\w.-]+/g, '-');

@@ -7,11 +7,11 @@ const DEFAULT_FILE = 'tidemark.config.json';
 export interface ConfigFile {
   readonly path: string;
   readonly folder: string;
-  /** By the flags' names in camel case. */
+  /** The settings, by their flags' names in camel case. */
   readonly values: Readonly<Record<string, unknown>>;
 }
 
-/** One file serves every command, so `known` has the settings of all. */
+/** Reads the config file, if there is one. One file serves every command, so `known` has the settings of all. */
 export function readConfigFile(named: string | undefined, known: readonly string[]): ConfigFile | undefined {
   const path = named || DEFAULT_FILE;
   if (!named && !existsSync(path)) return undefined;
@@ -25,7 +25,7 @@ export function readConfigFile(named: string | undefined, known: readonly string
   throw new TidemarkError(`${path} has ${JSON.stringify(unknown)}, which is no setting. ${advice}`);
 }
 
-/** A small file, in UTF-8 or, as Windows tools save it, with a byte-order mark. */
+/** Reads a small text file in UTF-8, or in UTF-16 with a byte-order mark, as Windows tools save it. */
 export function readTextFile(path: string, what: string): string {
   let bytes: Buffer;
   try {
@@ -38,12 +38,12 @@ export function readTextFile(path: string, what: string): string {
     const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
     if (!text.includes('\0')) return text;
   } catch {
-    // Both faults have the one cure.
+    // Invalid bytes get the same error as zero bytes, below.
   }
   throw new TidemarkError(`${what} ${path} is not UTF-8 text. Save it as UTF-8.`);
 }
 
-/** The parser's own message quotes the text, which may hold a password. */
+/** Parses JSON with an error of our own, since that of `JSON.parse` quotes the text, which may hold a password. */
 function parseJson(text: string, path: string): unknown {
   try {
     return JSON.parse(text);

@@ -48,13 +48,14 @@ function requireBrokers({ brokers = [] }: ConnectionFlags): string[] {
   throw new TidemarkError('No Kafka broker is given. Pass --brokers host:port, or set KAFKA_BROKERS.');
 }
 
-/** The settings, over what the app file exports as `kafka`. */
+/** The Kafka configuration: what the app file exports as `kafka`, overridden by the command's settings. */
 export function kafkaConfigOf(flags: ConnectionFlags, exported: Partial<KafkaConfig> = {}): KafkaConfig {
   const brokers = !flags.brokers?.length && exported.brokers ? exported.brokers : requireBrokers(flags);
   const { clientId = exported.clientId } = flags;
   return { ...exported, brokers, clientId, ssl: sslOf(flags, exported.ssl), sasl: saslOf(flags, exported.sasl) };
 }
 
+/** Connects to Kafka, runs `action`, and closes the connection. */
 export async function withLog<Result>(
   config: KafkaConfig,
   action: (log: Log) => Promise<Result>,

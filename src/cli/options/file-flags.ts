@@ -17,12 +17,13 @@ const FILE_OPTIONS = {
   timeZone: ['--time-zone <zone>', 'of times that name none, such as Europe/Berlin; by default UTC'],
 } as const;
 
-/** Each may be repeated, and each value may begin with `topic=`. */
+/** The flags that say how to read files. Each may be repeated, and each value may begin with `topic=`. */
 export type FileFlags = { readonly [Name in keyof typeof FILE_OPTIONS]?: readonly string[] } & {
-  /** All topics, none, or those that are named. */
+  /** Which topics' files hold envelopes: all, none, or those in a list with commas. */
   readonly envelope?: boolean | string;
 };
 
+/** The flags of `tidemark run --input`, which runs a job on files. */
 export interface RunFileFlags extends FileFlags {
   readonly input?: readonly string[];
   readonly output?: readonly string[];

@@ -7,12 +7,12 @@ import { isAppFile, loadApp } from '../loading/load-app';
 
 export interface NamedJob {
   readonly name: string;
-  /** If it was named by its file. */
+  /** The job's graph, if the argument was its app file. */
   readonly graph?: Graph;
   readonly kafka: KafkaConfig;
 }
 
-/** For the commands that need no more of a job than its name. */
+/** Resolves an argument that is a job's name or its app file, for the commands that need only the name. */
 export async function namedJob(nameOrFile: string, flags: ConnectionFlags): Promise<NamedJob> {
   if (isAppFile(nameOrFile)) {
     const { graph, kafka } = await loadApp(nameOrFile);

@@ -20,7 +20,7 @@ export function parseBrokers(text: string, earlier?: string[]): string[] {
   return brokers;
 }
 
-/** The worker checks the value. Here a bare number only becomes the milliseconds that it stands for. */
+/** Reads a bare number as milliseconds, and leaves other text for the worker to check. */
 export function parseDuration(text: string): Duration {
   return /^\d+$/.test(text) ? Number(text) : (text as Duration);
 }
@@ -35,7 +35,7 @@ export function parseCount(text: string): number {
   return Number(text);
 }
 
-/** In either case. */
+/** Makes a parser that accepts one of `choices`, in upper or lower case. */
 export function parseChoice<Choice extends string>(choices: readonly Choice[]): (text: string) => Choice {
   return (text) => {
     const choice = choices.find((each) => each === text.toLowerCase());

@@ -4,12 +4,12 @@ import { TidemarkError } from '../../base/basics/errors';
 import { type ConfigFile, readConfigFile } from './config-file';
 
 export interface SettingTraits {
-  /** By default `TIDEMARK_` and the flag's name. */
+  /** The environment variable. By default it is `TIDEMARK_` and the flag's name. */
   readonly variable?: string;
   readonly parse?: (text: string, earlier: never) => unknown;
-  /** In a config file it is then relative to that file. */
+  /** True if the value is a path. A path in a config file is relative to that file. */
   readonly isPath?: boolean;
-  /** It is then no flag, since other users of a machine can see those. */
+  /** True if the value is a secret. It is then refused as a flag, since other users of a machine can see flags. */
   readonly isSecret?: boolean;
 }
 
@@ -73,7 +73,7 @@ function configured(setting: Setting, { path, folder, values }: ConfigFile): unk
   return parsed(setting, setting.traits.isPath ? resolve(folder, text) : text, where);
 }
 
-/** No message shows the value, which may hold a password. */
+/** Parses a setting from the environment or the config file. No error shows the value, which may hold a password. */
 function parsed(setting: Setting, text: string, where: string): unknown {
   if (setting.isBoolean()) {
     if (/^(true|yes|on|1|false|no|off|0)$/i.test(text)) return /^(true|yes|on|1)$/i.test(text);

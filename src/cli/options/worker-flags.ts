@@ -82,7 +82,7 @@ export async function workerOptionsOf(flags: WorkerFlags): Promise<Omit<WorkerOp
   };
 }
 
-/** A backend's code loads only if it is asked for. */
+/** The state backend that the flags ask for. A backend's code is loaded only if it is used. */
 export async function stateOption({
   stateDir,
   stateCacheBytes,

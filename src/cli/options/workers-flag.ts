@@ -25,7 +25,7 @@ export function withWorkers<Flags extends WorkerFlags>(run: Action<Flags>): Acti
   };
 }
 
-/** Workers on one machine cannot share a folder or a port. */
+/** Gives the worker at `index` its own state folder and port, since workers on one machine cannot share them. */
 function flagsOfWorker<Flags extends WorkerFlags>(flags: Flags, index: number): Flags {
   const { stateDir, httpPort, httpAdvertise } = flags;
   const portAfter = (first: number): number => {

@@ -7,7 +7,7 @@ export function describeFailure(error: unknown, debug: boolean): string {
   return debug ? `${error.message}\n\n${stacksOf(error)}` : error.message;
 }
 
-/** Leaves out the errors' other properties, where a client library may keep credentials. */
+/** The stacks of an error and its causes. Other properties are left out, since a client may keep credentials there. */
 function stacksOf(error: unknown): string {
   const chain = new Set<unknown>([error]);
   for (const link of chain) if (link instanceof Error && link.cause !== undefined) chain.add(link.cause);

@@ -15,7 +15,7 @@ export interface LogFlags {
   readonly logFormat?: LogFormat;
 }
 
-/** One for the whole command, so that all its lines have the one form. */
+/** The logger of the whole command, so that all its lines have the same format. */
 export const cliLogger: Logger = stderrLogger();
 
 export function addLogOptions(program: Command): void {

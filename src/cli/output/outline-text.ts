@@ -44,7 +44,7 @@ export function outlineText(outline: JobOutline): string {
   ].join('\n\n');
 }
 
-/** Mermaid reads HTML, Markdown and its own syntax in labels, so all but plain characters go by number. */
+/** A Mermaid label. Mermaid reads HTML, Markdown and its own syntax there, so all but plain characters are escaped. */
 function label(...lines: string[]): string {
   const escape = (line: string): string => line.replace(/[^\p{L}\p{N} ,.()'-]/gu, (odd) => `#${odd.codePointAt(0)};`);
   return `"${lines.map(escape).join('<br>')}"`;

@@ -2,7 +2,7 @@ import { printable } from '../../base/basics/logger';
 
 export type Cell = string | number;
 
-/** Columns of numbers are set to the right. */
+/** Lays out rows as an indented table of text. Columns of numbers are aligned to the right. */
 export function textTable(head: readonly string[], rows: readonly (readonly Cell[])[]): string {
   const texts = [head, ...rows].map((row) =>
     row.map((cell) => (typeof cell === 'number' ? cell.toLocaleString('en') : printable(cell))),

@@ -7,8 +7,9 @@ import { FileError } from './file-record';
 const CHUNK_BYTES = 128 << 10;
 const MAGIC_BYTES = 4;
 
+/** A file or a pipe that bytes are read from. */
 export interface ByteSource {
-  /** For messages. Its extension tells the format. */
+  /** The name that messages use. Its extension tells the format. */
   readonly name: string;
   /** Whether `open` may be called again, and reading never has to wait for a writer. */
   readonly isRepeatable: boolean;
@@ -64,6 +65,7 @@ async function* withWholeMagic(chunks: AsyncIterable<Buffer>): AsyncGenerator<Bu
   if (start?.length) yield start;
 }
 
+/** A stream whose first items, the `head`, have been read ahead. */
 export interface Peeked<T> {
   readonly head: T[];
   /** Whether the head is all that there is. */
@@ -72,7 +74,7 @@ export interface Peeked<T> {
   readonly all: AsyncGenerator<T>;
 }
 
-/** Reads ahead until `isEnough`. With `patience`, it also stops when that function's milliseconds pass in silence. */
+/** Reads ahead until `isEnough`. It also stops if no item comes within the milliseconds that `patience` returns. */
 export async function peek<T>(
   items: AsyncGenerator<T>,
   isEnough: (head: T[]) => boolean,

@@ -12,7 +12,7 @@ const OTHER_FILES = {
   '28b52ffd': 'compressed with zstd. Unpack it, or pipe it in through zstdcat',
 };
 
-/** A mark in the file outranks `named`. */
+/** Finds a file's encoding: from its byte-order mark, or else from `named`, or else from where its zero bytes are. */
 function encodingOf(start: Buffer, named: string | undefined): string {
   const hex = start.toString('hex', 0, 4);
   const marked = Object.entries(MARKS).find(([mark]) => hex.startsWith(mark))?.[1];
@@ -28,7 +28,10 @@ function encodingOf(start: Buffer, named: string | undefined): string {
   return zeros[1] > zeros[0] * 4 ? 'utf-16le' : zeros[0] > zeros[1] * 4 ? 'utf-16be' : 'utf-8';
 }
 
-/** With no chunk, it is the end. Bytes that are no text give a zero character, which no text has. */
+/**
+ * Makes a decoder, which is called with no chunk at the end. Invalid bytes become a zero character, which no valid text
+ * has.
+ */
 function decoderFor(file: string, encoding: string): (chunk?: Buffer) => string {
   if (/^utf-(8|16le|16be)$/.test(encoding)) {
     const [lenient, strict] = [false, true].map((fatal) => new TextDecoder(encoding, { fatal }));
@@ -49,7 +52,7 @@ function decoderFor(file: string, encoding: string): (chunk?: Buffer) => string 
   return (chunk) => (chunk ? decoder.write(chunk) : (decoder.end() ?? '')).replaceAll('\ufffd', '\0');
 }
 
-/** Text in pieces, with no byte-order mark, and with \n for every kind of line end. */
+/** Decodes bytes to pieces of text, with no byte-order mark, and with \n for every kind of line end. */
 export async function* decodeText(file: string, chunks: AsyncIterable<Buffer>, named?: string): AsyncGenerator<string> {
   let decode: ReturnType<typeof decoderFor> | undefined;
   let encoding = '';
@@ -91,8 +94,9 @@ export function countLines(text: string, end = text.length): number {
   return count;
 }
 
+/** A run of consecutive lines of a file. */
 export interface Lines {
-  /** The number of the first. */
+  /** The number of the first line, counted from 1. */
   readonly first: number;
   readonly lines: readonly string[];
 }
@@ -112,7 +116,7 @@ export async function* splitLines(file: string, pieces: AsyncIterable<string>): 
         `It is over ${showLimit('record')} long, the limit for a line. ${advice}`,
       );
     }
-    // Files that were joined keep their marks.
+    // Files that were concatenated keep their byte-order marks.
     if (lines.length > 0) yield { first, lines: lines.map((line) => (line[0] === '\ufeff' ? line.slice(1) : line)) };
     first += lines.length;
   }

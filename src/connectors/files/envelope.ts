@@ -1,4 +1,4 @@
-// A whole Kafka record as one line of JSON.
+// An envelope is a whole Kafka record, with its key, timestamp and headers, as one line of JSON.
 import { isUtf8 } from 'node:buffer';
 import { show } from '../../base/basics/show';
 import type { Headers, HeadersInit } from '../../base/log/headers';
@@ -33,7 +33,7 @@ export interface RecordToWrite {
   readonly headers?: HeadersInit;
 }
 
-/** With no shapes, the key and the value are given as the bytes that they are. */
+/** Writes a record as an envelope. With no `shapes`, the key and the value are left undecoded, as text or Base64. */
 export function envelopeLine(record: RawRecord, shapes: Shapes | undefined): string {
   const { topic, partition, offset, timestamp } = record;
   const parts = PARTS.map((part) => partText(part, record[part], shapes?.[part]));
@@ -69,6 +69,7 @@ function unknownField(envelope: Properties): string | undefined {
   return Object.keys(envelope).find((name) => !FIELDS.includes(name));
 }
 
+/** Turns a parsed envelope back into the record that it describes. */
 export function openEnvelope(
   envelope: unknown,
   shapes: Shapes,

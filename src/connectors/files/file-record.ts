@@ -16,10 +16,10 @@ export type DecimalMark = '.' | ',';
 /** How numbers and times are written, as far as that is known. */
 export interface Spelling {
   readonly decimal?: DecimalMark;
-  /** Set where 1.234 may well be a thousand and more, as in a file with semicolons. */
+  /** True if the point in 1.234 may be a thousands separator, as in a file with semicolons. */
   readonly doubtsPoint?: boolean;
   readonly dateOrder?: DateOrder;
-  /** Of a time that names none. UTC by default. */
+  /** The zone of a time that names none. It is UTC by default. */
   readonly timeZone?: string;
 }
 
@@ -35,31 +35,32 @@ export interface ReadOptions extends Omit<Spelling, 'doubtsPoint'> {
   readonly exactNumbers?: boolean;
   readonly encoding?: string;
   readonly delimiter?: string;
-  /** 0 if there is no header. By default it is found. */
+  /** The header's line, or 0 if there is no header. By default it is found. */
   readonly headerLine?: number;
-  /** Hears of what was passed over or decided, once for each kind. */
+  /** Called with a warning about something that was skipped or guessed, once for each kind. */
   readonly warn?: (message: string) => void;
   /** Ends the reading. */
   readonly signal?: AbortSignal;
 }
 
+/** One record that was read from a file. */
 export interface FileRecord {
-  /** Where it starts, from 1. In an Avro file, its number. */
+  /** The line that the record starts on, from 1. In an Avro file it is the record's number. */
   readonly line: number;
   readonly value: unknown;
-  /** As the file has it. */
+  /** The record's text or bytes, as the file has them. */
   readonly raw: string | Buffer;
-  /** Set if the record is bad. It then has no value, and the records after it are still good. */
+  /** The error, if the record is bad. It then has no value, and the records after it are still good. */
   readonly fault?: TidemarkError;
 }
 
-/** One record is wrong. */
+/** An error in one record. The rest of the file can still be read. */
 export class BadValue extends TidemarkError {}
 
 /** A value can be read in two ways. That concerns the whole file, so to skip the record would be no answer. */
 export class Ambiguity extends TidemarkError {}
 
-/** The file cannot be read on. */
+/** An error after which no more of the file can be read. */
 export class FileError extends TidemarkError {
   constructor(file: string, line: number | undefined, reason: string, cause?: unknown) {
     super(`${file}${line === undefined ? '' : ` line ${line}`}: ${reason}`, { cause });
@@ -69,12 +70,14 @@ export class FileError extends TidemarkError {
 /** A record has no end within the limit. No more of the file could change that. */
 export class EndlessRecord extends FileError {}
 
-/** For a stack overflow. Under a schema that contains itself, that can come before the limit for JSON does. */
+/** The error for a stack overflow, which a recursive schema can cause before JSON's nesting limit is reached. */
 export function tooDeep(): BadValue {
   return new BadValue("It is nested too deeply for Node's stack, which sets the limit under a schema. Flatten it.");
 }
 
-/** The record that `error` makes of a row. Any error but a `BadValue` ends the file. */
+/**
+ * Turns a `BadValue` or a stack overflow into a record with a `fault`. Any other error is thrown, and ends the file.
+ */
 export function badRecord(file: string, line: number, raw: FileRecord['raw'], error: unknown): FileRecord {
   if (error instanceof BadValue) return { line, value: undefined, raw, fault: error };
   if (isStackOverflow(error)) return { line, value: undefined, raw, fault: tooDeep() };
@@ -87,7 +90,7 @@ export function inField(error: unknown, name: string): unknown {
   return error;
 }
 
-/** The same for `userId`, `USER_ID` and `User ID`. */
+/** Normalises a name, so that `userId`, `USER_ID` and `User ID` all give the same. */
 export function looseName(name: string): string {
   const lower = name.normalize('NFKC').toLowerCase();
   return lower.replace(/[\s_.\-\p{Cf}]/gu, '') || lower;

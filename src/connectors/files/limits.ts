@@ -1,4 +1,4 @@
-/** Past any of these a file or a record is refused at once, before it can exhaust the stack or the memory. */
+/** Limits on a file or a record. One past a limit is refused at once, before it can exhaust the stack or the memory. */
 export const LIMITS = {
   /** Characters in a line, a row or a JSON value. A file that seems to have more lacks a closing quote or bracket. */
   record: 32 << 20,

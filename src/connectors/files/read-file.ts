@@ -28,7 +28,7 @@ const LONGEST_TURN_MS = 50;
 
 export interface OpenFile {
   readonly format: FileFormat;
-  /** In the file's order. A batch is what one read gave, so a live stream's records are not held back. */
+  /** The records, in the file's order. A batch is what one read gave, so a live stream's records are not held back. */
   readonly batches: AsyncGenerator<FileRecord[]>;
 }
 
@@ -42,7 +42,10 @@ export async function openFile(source: ByteSource, options: ReadOptions = {}): P
   return { format, batches: inTurns(batches, options.signal) };
 }
 
-/** A reader may have many batches in memory, and while it waits for nothing, the process hears no signal. */
+/**
+ * Passes batches on, and yields to the event loop now and then. A reader with many batches in memory never waits for
+ * I/O, so the process would otherwise not notice a signal.
+ */
 async function* inTurns<T>(batches: AsyncGenerator<T>, signal: AbortSignal | undefined): AsyncGenerator<T> {
   let since = performance.now();
   for await (const batch of batches) {
@@ -81,7 +84,10 @@ function showsFormat(start: string): boolean {
   return start.length >= ENOUGH_TO_TELL || start.trimStart().includes('\n');
 }
 
-/** Either JSON extension is used for either kind of JSON, so the content decides between them. */
+/**
+ * Chooses the format from the file's extension and its first text. Either JSON extension is used for either kind of
+ * JSON, so the content decides between them.
+ */
 function formatOf(named: FileFormat | undefined, start: string, { schema }: ReadOptions): FileFormat {
   const [first = '', second = ''] = start
     .split('\n')

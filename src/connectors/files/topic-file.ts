@@ -30,13 +30,13 @@ export interface TopicFileOptions extends Omit<ReadOptions, 'schema' | 'longs'> 
 
 export interface TopicFileRecord extends RecordToWrite {
   readonly line: number;
-  /** Set if the record is bad. Its value is then the file's own text or bytes. */
+  /** The error, if the record is bad. Its value is then the file's own text or bytes. */
   readonly fault?: Error;
 }
 
-/** A file's records, through a topic's serdes, which must have been prepared for writing. */
+/** Reads a file as a topic's records, encoded with the topic's serdes. Those must have been prepared for writing. */
 export class TopicFile {
-  /** Known once reading has begun. */
+  /** The file's format, which is known once reading has begun. */
   format: FileFormat | undefined;
   private readonly shapes: Readonly<Record<'key' | 'value', SerdeShape>>;
   private readonly schema: SchemaNode | undefined;
@@ -82,7 +82,10 @@ export class TopicFile {
     }
   }
 
-  /** What `consume` has written is easily taken for something else. */
+  /**
+   * Checks whether the first record looks like the output of `tidemark consume`, which is easily misread. It refuses an
+   * envelope, and warns of a line that is a JSON string.
+   */
   private checkFirst({ raw, line }: FileRecord): void {
     const { format, warn } = this.options;
     // An Avro record is no envelope, and may be too large to be made text.
@@ -121,7 +124,7 @@ export class TopicFile {
     const shape = this.shapes.value;
     if (shape.kind !== 'string' && shape.kind !== 'bytes') return shape.serialize(value);
     if (typeof value === 'string') return this.format === 'lines' ? Buffer.from(value) : shape.fromJson(value);
-    // The job parses these itself.
+    // A job that reads strings or bytes parses the JSON itself, so it gets the text.
     return Buffer.from(this.format === 'jsonl' ? raw : stringifyJson(value));
   }
 }

@@ -12,7 +12,7 @@ import { fieldReader } from './fields';
 import { type Format, type FormatFactory, objectPacker, propertyGetter } from './format';
 import type { Options } from './options';
 
-/** The Avro types that each column type can be, by `showType`. The first is the one that Flink derives. */
+/** The Avro types that fit each column type, as `showAvroType` names them. The first is the one Flink derives. */
 const AVRO_TYPES: Partial<Record<Kind, readonly string[]>> = {
   BOOLEAN: ['boolean'],
   TINYINT: ['int'],
@@ -43,7 +43,7 @@ function avroType({ kind, precision, scale }: SqlType): unknown {
   return /time|date/.test(name) ? { type: name === 'timestamp-millis' ? 'long' : 'int', logicalType: name } : name;
 }
 
-/** With no name, it can read a registry's schema of any name. */
+/** The Avro schema that Flink derives from the columns. Left unnamed, it can read a registry's schema of any name. */
 function derivedSchema(fields: readonly Field[], isNamed: boolean): object {
   const odd = fields.find(({ name }) => !/^[A-Za-z_]\w*$/.test(name) || name === '__proto__');
   if (odd) throw new SqlError(odd.at, `Avro allows only letters, digits and _ in a name. Rename ${odd.name}.`);
@@ -111,8 +111,10 @@ function avroFormat(fields: readonly Field[], prefix: string, declaration: Decla
   };
 }
 
+/** The format 'avro': bare Avro bytes, with no schema registry. */
 export const plainAvro: FormatFactory = (fields, prefix, declaration) => avroFormat(fields, prefix, declaration, {});
 
+/** The format 'avro-confluent': Avro framed with a schema id from a Confluent registry. */
 export const confluentAvro: FormatFactory = (fields, prefix, declaration) => {
   const { options } = declaration;
   const key = `${prefix}${options.text(`${prefix}schema-registry.url`) === undefined ? '' : 'schema-registry.'}url`;

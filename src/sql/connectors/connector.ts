@@ -15,6 +15,7 @@ export interface Field {
   readonly metadata?: { readonly key: Name; readonly isVirtual: boolean };
 }
 
+/** What a CREATE TABLE statement declares, as its connector and formats get it. */
 export interface Declaration {
   readonly app: Topology;
   readonly zone: Zone;
@@ -24,26 +25,29 @@ export interface Declaration {
   readonly options: Options;
 }
 
+/** How to read a table: its stream of rows, and the getters of its columns. */
 export interface Reading {
   readonly open: (watermarks: WatermarkStrategy<unknown> | undefined) => Stream<unknown>;
-  /** One for each field. */
+  /** One getter for each of the table's fields, in their order. */
   readonly getters: readonly Getter[];
-  /** Whether the getters are cheap and cannot fail, so that the rows can stay as they are. */
+  /** True if the getters are cheap and cannot fail, so that rows need not be converted to arrays of values first. */
   readonly isTyped: boolean;
-  /** Whether it can make watermarks for each of its partitions. */
+  /** True if the source has partitions, as Kafka does, so that `open` can generate watermarks for each one. */
   readonly hasPartitions?: boolean;
-  /** The column that its rows are already partitioned by. */
+  /** The name of the column that the table's rows are already partitioned by. */
   readonly placedBy?: string;
 }
 
+/** A table's link to an outside system. It has `read` if the table can be read, and `write` if it can be written. */
 export interface Connector {
   readonly read?: () => Reading;
-  /** There is a value for each field that is not metadata. */
+  /** Writes the stream's rows to the table. `values` has one expression for each field that is not metadata. */
   readonly write?: (stream: Stream<unknown>, values: readonly Value[]) => void;
+  /** The Kafka brokers that the table's options name. */
   readonly brokers?: readonly string[];
 }
 
-/** For rows that are arrays of the fields' values. */
+/** Describes a source whose rows are arrays of the fields' values. */
 export function readingOfArrays(fields: readonly Field[], open: () => Stream<unknown>): Reading {
   return { open, isTyped: true, getters: fields.map((_, index) => (row: never[]) => row[index]) };
 }

@@ -8,7 +8,10 @@ import { socket } from './socket';
 
 const CONNECTORS = { kafka, socket, datagen, filesystem, print, blackhole };
 
-/** These only tune Flink. A worker is always exactly-once, and the job's name is its group. */
+/**
+ * Options that are accepted and ignored, since they only tune Flink. A worker is always exactly-once, and its consumer
+ * group is the job's name.
+ */
 const WITHOUT_EFFECT: Partial<Record<keyof typeof CONNECTORS, readonly string[]>> = {
   kafka: [
     'properties.group.id',
@@ -22,6 +25,7 @@ const WITHOUT_EFFECT: Partial<Record<keyof typeof CONNECTORS, readonly string[]>
   filesystem: ['sink.rolling-policy.*'],
 };
 
+/** Builds the connector that a table's 'connector' option names, and refuses options that it does not know. */
 export function connectorOf(declaration: Declaration): Connector {
   const { options, fields } = declaration;
   const kind = options.choice('connector', Object.keys(CONNECTORS) as (keyof typeof CONNECTORS)[], true)!;

@@ -8,13 +8,16 @@ import { type Scalar, isFloating, isInteger, isNumeric, isTimestamp, showType } 
 import { type Connector, type Declaration, type Field, readingOfArrays } from './connector';
 
 interface Generator {
-  /** `index` counts rows from 0. */
+  /** Gives the column's value in the row at `index`, which counts from 0. */
   readonly next: (index: number) => Scalar;
+  /** How many values a sequence has. A random column has no end. */
   readonly rows?: number;
 }
 
+/** The longest sleep between rows, in milliseconds, so that a slow source still notices a stop soon. */
 const LONGEST_PAUSE = 100;
 
+/** The 'datagen' connector: a source of random or sequential rows, at a set rate. */
 export function datagen(declaration: Declaration): Connector {
   const { app, name, fields, options } = declaration;
   const rate = options.count('rows-per-second', 1) ?? 10_000;
@@ -48,7 +51,7 @@ function generatorOf(field: Field, declaration: Declaration): Generator {
   return { next: () => (Math.random() < nullRate ? null : next()) };
 }
 
-/** The lowest and the highest digits of a column's type, or what the two options say. */
+/** The range that the two options in `keys` give, as unscaled digits. It defaults to all that the type holds. */
 function rangeOf(
   { type }: Field,
   keys: readonly [string, string],

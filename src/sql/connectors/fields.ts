@@ -8,9 +8,12 @@ import { DAY, Zone, parseTimestamp, showTimestamp } from '../values/times';
 import { type Scalar, type SqlType, isInteger, showType } from '../values/types';
 import type { Field } from './connector';
 
-// Between a column's values and those of JSON or CSV. Neither way is given null.
+// Converts between a column's values and those of JSON or CSV. Callers handle null, so no converter is given it.
 
-/** Throws for what is not of the column's type. Nothing is rounded to fit, but a decimal's last places. */
+/**
+ * Makes the function that converts a JSON value or CSV cell to the column's type, and throws if it is not of that type.
+ * Nothing is rounded to fit, except a decimal's last places.
+ */
 export function fieldReader({ name, type }: Field, zone: Zone): (given: unknown) => Scalar {
   const parse = textParser(type, zone);
   const isPlain =
@@ -50,7 +53,7 @@ function adviceOn({ kind }: SqlType, text: string): string {
     : ' It names a zone: declare TIMESTAMP_LTZ(3).';
 }
 
-/** Node would skip whatever is not Base64. */
+/** Decodes Base64, or gives undefined for other text. Node's own decoder would silently skip invalid characters. */
 function parseBase64(text: string): Buffer | undefined {
   const bytes = Buffer.from(text, 'base64');
   return bytes.toString('base64') === text ? bytes : undefined;
@@ -80,7 +83,7 @@ function textParser(type: SqlType, zone: Zone): (text: string) => Scalar | undef
   };
 }
 
-/** As Flink's JSON has it. `separator` stands between a date and its time. */
+/** Makes the function that writes a value as Flink's JSON format does. `separator` goes between date and time. */
 export function fieldWriter(type: SqlType, separator = ' '): (value: never) => unknown {
   const timestamp = (time: number): string =>
     showTimestamp(time, 3)

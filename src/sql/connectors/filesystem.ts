@@ -12,13 +12,14 @@ import { readRecords } from '../../connectors/files/read-file';
 import { type Connector, type Declaration, readingOfArrays } from './connector';
 import { checkRecord, csv, csvDelimiter, csvRecord, json } from './text-formats';
 
-/** A bad one throws only when it is taken, so that it counts as one bad record. */
+/** One row of a file. A malformed row throws only from `take`, so that it counts as one bad record. */
 interface Entry {
   readonly file: string;
   readonly line: number;
   readonly take: () => unknown;
 }
 
+/** The 'filesystem' connector: reads and writes CSV or JSON files on this machine. */
 export function filesystem(declaration: Declaration): Connector {
   const { app, name, fields, options } = declaration;
   const path = options.required('path', 'a file or a folder').replace(/^file:(\/\/)?/, '');
@@ -72,7 +73,10 @@ export function filesystem(declaration: Declaration): Connector {
   };
 }
 
-/** In order of name, without those that begin with . or _, which Flink and Hadoop use for their own. */
+/**
+ * Lists the files at or below `path` by name. Names that begin with . or _ are skipped, since Flink and Hadoop use them
+ * for their own files.
+ */
 function filesUnder(path: string): string[] {
   if (statSync(path, { throwIfNoEntry: false })?.isDirectory() !== true) return [path];
   const names = readdirSync(path).filter((name) => !/^[._]/.test(name));
@@ -95,7 +99,7 @@ async function* jsonEntries(file: string, encoding: string | undefined): AsyncGe
   }
 }
 
-/** Cells go by position, unless the first row has the columns' names. */
+/** Reads a CSV file's rows. Cells match columns by position, or by name if the first row has the columns' names. */
 async function* csvEntries(
   file: string,
   layout: { names: readonly string[]; delimiter: string; skipsFirst: boolean },

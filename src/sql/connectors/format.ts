@@ -9,22 +9,25 @@ import type { Declaration, Field } from './connector';
 /** How some of a table's fields are kept in a key, a value or a line. */
 export interface Format {
   readonly serde: (purpose: 'read' | 'write') => Serde<unknown>;
-  /** One for each field, from what the serde gives. */
+  /** One getter for each field. Each reads the record that the serde has decoded. */
   readonly getters: readonly Getter[];
-  /** Gives the function that makes of a row what the serde takes. */
+  /** Makes the function that turns a row into the record that the serde encodes. `values` has one for each field. */
   readonly packer: (values: readonly Value[]) => (row: unknown) => unknown;
+  /** True if the getters are cheap and cannot fail. */
   readonly isTyped?: boolean;
+  /** True if 'ignore-parse-errors' is set. */
   readonly skipsErrors?: boolean;
-  /** Set if it is text. */
+  /** Present if the format is text, which files and sockets need. */
   readonly text?: TextFormat;
 }
 
+/** Converts between one record and its text. */
 export interface TextFormat {
   parse(text: string): unknown;
   show(record: unknown): string;
 }
 
-/** `prefix` is what its options begin with, as in `'value.json.'`. */
+/** Builds a format for some of a table's fields. `prefix` is what its options begin with, as in `'value.json.'`. */
 export type FormatFactory = (fields: readonly Field[], prefix: string, declaration: Declaration) => Format;
 
 export function textSerde(text: TextFormat): Serde<unknown> {
@@ -34,6 +37,7 @@ export function textSerde(text: TextFormat): Serde<unknown> {
   };
 }
 
+/** Makes the getter of a field from records that are objects. It enforces NOT NULL, and converts with `read`. */
 export function propertyGetter({ name, notNull }: Field, read: (given: unknown) => Scalar, mustExist = false): Getter {
   const isInherited = name in Object.prototype;
   return (record: Properties) => {
@@ -47,6 +51,7 @@ export function propertyGetter({ name, notNull }: Field, read: (given: unknown) 
   };
 }
 
+/** Makes the `packer` of a format whose records are objects with one property for each field. */
 export function objectPacker(
   names: readonly string[],
   writers: readonly ((value: never) => unknown)[],
@@ -61,7 +66,7 @@ export function objectPacker(
   };
 }
 
-/** With ignore-parse-errors, a field that cannot be read is null. */
+/** Wraps `read` for 'ignore-parse-errors': a field that cannot be read becomes null. */
 export function lenient(read: (given: unknown) => Scalar): (given: unknown) => Scalar {
   return (given) => {
     try {

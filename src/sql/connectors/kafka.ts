@@ -20,6 +20,7 @@ interface Part {
   readonly format: Format;
 }
 
+/** The 'kafka' connector: reads and writes one topic. */
 export function kafka(declaration: Declaration): Connector {
   const { options, fields, app, name } = declaration;
   const stored = fields.filter((field) => field.metadata === undefined);
@@ -98,7 +99,7 @@ function placingColumn(options: Options, key: Part | undefined): string | undefi
   );
 }
 
-/** A job always goes on from its own positions, so these say only where it begins the first time. */
+/** Where the source starts on the job's first run. Later runs always resume from the job's own positions. */
 function startOf(options: Options): StartFrom {
   const mode =
     options.choice('scan.startup.mode', ['group-offsets', 'earliest-offset', 'latest-offset', 'timestamp']) ??

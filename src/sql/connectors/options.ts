@@ -9,7 +9,10 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(d|days?)$/, 86_400_000],
 ];
 
-/** The entries of a WITH, or of a script's SETs. No error shows a value, which may be a password. */
+/**
+ * The options of a table's WITH clause, or of a script's SET statements. It remembers which keys were asked for, so
+ * that `refuseOthers` can refuse the rest. No error shows a value, which may be a password.
+ */
 export class Options {
   private readonly entries = new Map<string, OptionEntry>();
   private readonly asked = new Set<string>();
@@ -74,7 +77,7 @@ export class Options {
     throw this.invalid(key, "a duration, such as '10 s' or '1 min'");
   }
 
-  /** Gives the error of a serde or a topic the place of the option that it was made from. */
+  /** Calls `make`, and turns what it throws into a `SqlError` that points at the option `key` in the script. */
   placed<Made>(key: string, make: () => Made): Made {
     try {
       return make();
@@ -83,7 +86,10 @@ export class Options {
     }
   }
 
-  /** A misspelt option would otherwise be ignored without a word. One of `withoutEffect` may end in `*`. */
+  /**
+   * Refuses any option that nobody asked for, since a misspelt one would otherwise be silently ignored. The keys in
+   * `withoutEffect` are allowed, and may end in the wildcard `*`.
+   */
   refuseOthers(withoutEffect: readonly string[]): void {
     const isIgnored = (key: string): boolean =>
       withoutEffect.some((each) => (each.endsWith('*') ? key.startsWith(each.slice(0, -1)) : key === each));

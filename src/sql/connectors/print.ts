@@ -5,7 +5,7 @@ import type { Connector, Declaration } from './connector';
 import { fieldWriter } from './fields';
 import { objectPacker } from './format';
 
-/** A line of JSON for each row. A name that comes again gets a number, as in Flink. */
+/** Prints each row as a line of JSON. A repeated column name gets a number after it, as in Flink. */
 export function printRows(
   stream: Stream<unknown>,
   columns: readonly (Value & { readonly name: string })[],
@@ -39,6 +39,7 @@ export function print({ fields, options }: Declaration): Connector {
   };
 }
 
+/** The 'blackhole' connector: a sink that computes every column and discards the row. */
 export function blackhole(): Connector {
   return { write: (stream, values) => stream.forEach((row) => values.forEach(({ get }) => get(row as never))) };
 }

@@ -5,6 +5,7 @@ import { csv, json, raw } from './text-formats';
 
 const FORMATS = { csv, json, raw };
 
+/** The 'socket' connector: a source with one row for each line that a TCP server sends. */
 export function socket(declaration: Declaration): Connector {
   const { app, name, fields, options } = declaration;
   const host = options.required('hostname', "the server's name or address");

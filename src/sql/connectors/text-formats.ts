@@ -114,6 +114,7 @@ export const csv: FormatFactory = (fields, prefix, { options, zone }) => {
   };
 };
 
+/** The format 'raw': the whole key, value or line is one STRING or BYTES column. */
 export const raw: FormatFactory = (fields, _prefix, { at }): Format => {
   const kind = fields.length === 1 ? fields[0].type.kind : undefined;
   if (kind !== 'STRING' && kind !== 'BYTES')

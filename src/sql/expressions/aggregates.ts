@@ -30,7 +30,10 @@ import { type Value, checkType, constant, derived } from './value';
 
 type Known = Exclude<Scalar, null>;
 
-/** Folds the values that are not null. Its state is null until there is one. The states are a stored format. */
+/**
+ * An aggregate function over the values that are not null. A group's state is null until its first value, for which
+ * `start` is called. The states are a stored format.
+ */
 interface Fold<State> {
   readonly type: SqlType;
   start(value: Known): State;
@@ -39,15 +42,20 @@ interface Fold<State> {
   sliding(): Sliding<State>;
 }
 
+/** A compiled call of an aggregate function, with its DISTINCT and FILTER. A state of null means no values yet. */
 export interface Aggregate {
   readonly type: SqlType;
+  /** The call's canonical text. Calls with the same text share one state. */
   readonly text: string;
-  /** Null for a row that does not count. */
+  /** The value to aggregate. It is null for a row that does not count, such as one that FILTER rejects. */
   readonly input: Value;
   readonly add: (state: unknown, value: Known) => unknown;
   readonly merge: (a: unknown, b: unknown) => unknown;
   readonly result: (state: unknown) => Scalar;
-  /** For a long OVER frame. Its state is the result, which is `result(null)` while it holds no values. */
+  /**
+   * Makes the accumulator for a long OVER frame. That accumulator's `state` is the aggregate's result. For a frame with
+   * no values, use `result(null)` instead.
+   */
   readonly sliding: () => Sliding<Scalar>;
 }
 
@@ -179,7 +187,7 @@ export function aggregateOf(
   };
 }
 
-/** For rows that have the aggregates' inputs from `first` on. */
+/** Combines the aggregates into one `Aggregator`. Its rows are arrays, with the aggregates' inputs from `first` on. */
 export function aggregatorOf(
   aggregates: readonly Aggregate[],
   first: number,

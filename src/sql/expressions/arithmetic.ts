@@ -27,11 +27,12 @@ import {
   strict,
 } from './value';
 
+/** An arithmetic operator, with one implementation for each kind of number. */
 interface Operation {
   readonly wholes: (a: Whole, b: Whole) => Whole;
   readonly doubles: (a: number, b: number) => number;
   readonly decimalType: (a: SqlType, b: SqlType) => SqlType;
-  /** Gives digits and their scale. */
+  /** Computes on decimals, and gives the result's unscaled digits and their scale. */
   readonly decimals: (a: bigint, aScale: number, b: bigint, bScale: number, scale: number) => [bigint, number];
 }
 
@@ -42,7 +43,7 @@ function nonZero<T extends Whole>(divisor: T): T {
 
 const wholeDigits = ({ precision, scale }: SqlType): number => precision - scale;
 
-/** For operations on the two at one scale. */
+/** Builds the decimal parts of an operation that first brings both operands to the same scale. */
 function aligned(
   digitsBefore: (a: number, b: number) => number,
   compute: (a: bigint, b: bigint) => bigint,
@@ -115,7 +116,7 @@ function onNumbers({ call, args, zone }: Application): Value {
   );
 }
 
-/** As in Flink, months move an instant on UTC's calendar. */
+/** Compiles a time plus or minus an interval. As in Flink, months are added to an instant on UTC's calendar. */
 export function shiftedTime(call: Application['call'], time: Value, interval: Value, sign: number): Value {
   const { kind } = time.type;
   const name = { name: sign > 0 ? '+' : '-', at: call.at };

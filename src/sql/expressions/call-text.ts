@@ -2,11 +2,14 @@ import { constants } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { type SqlType, showType } from '../values/types';
 
-/** What stands for an expression in comparisons and in operators' names. */
+/** An expression's canonical text, by which the planner compares expressions and names operators. */
 export interface Written {
-  /** The same for expressions that mean the same, however they were spelt. Operators' names are made from it. */
+  /** The text is equal for expressions that mean the same, however the script spelt them. */
   readonly text: string;
-  /** What `text` was made from. A copy that has been given another text still carries it. */
+  /**
+   * The call that `text` was made from. A copy of the value that was given another text still carries this, so it
+   * applies only if its own `text` matches.
+   */
   readonly outline?: Outline;
 }
 
@@ -24,8 +27,9 @@ interface Outline {
 }
 
 /**
- * A call written out in full, which repeats a column's expression at each use. Stored names depend on that, so only a
- * text that no string can hold becomes a digest, as do those made from it.
+ * Gives a call's canonical text. The text is written out in full, with a column's expression repeated at each use, and
+ * stored operator names depend on that. So it is replaced by a digest only if it is too long for a string, or if an
+ * argument's text is already a digest.
  */
 export function callText(name: string, type: SqlType, args: readonly Operand[]): Written {
   const pieces = piecesOf({ name, type, args }, ({ text }) => text);
@@ -47,7 +51,7 @@ function piecesOf({ name, type, args }: Parts, show: (arg: Operand) => string): 
   return [...pieces, `) ${showType(type)}`];
 }
 
-/** It reads each distinct part once, however often the call repeats it. */
+/** Hashes a call's text without building it. Each distinct part is hashed once, however often the call repeats it. */
 function digestOf(call: Parts, known: Map<Outline | string, string>): string {
   const pieces = piecesOf(call, ({ text, outline }) => {
     const part = outline?.text === text && !outline.isAbridged ? outline : text;

@@ -20,11 +20,12 @@ export function isClockFunction(name: string): boolean {
   return CLOCK_TYPES.has(name);
 }
 
+/** Whether the call reads the wall clock. With arguments, UNIX_TIMESTAMP only converts them. */
 export function readsClock({ name, args }: Application['call']): boolean {
   return args.length === 0 && isClockFunction(name);
 }
 
-/** `now` is the wall clock, as it was read for the row. */
+/** Compiles a call such as CURRENT_TIMESTAMP. `now` is the wall clock's time, as it was read for the row. */
 export function clockValue({ call, zone }: Omit<Application, 'args'>, now: Value): Value {
   if (call.name === 'PROCTIME') return { ...now, time: 'processing' };
   if (call.name === 'UNIX_TIMESTAMP')

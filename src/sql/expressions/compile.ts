@@ -23,6 +23,7 @@ export interface Scope {
   computed?(expression: Expression): Value | undefined;
 }
 
+/** Every scalar function and operator, by its name in capitals. */
 export const FUNCTIONS = new Map(
   Object.entries({
     ...LOGIC,
@@ -34,6 +35,7 @@ export const FUNCTIONS = new Map(
   }),
 );
 
+/** Advice for Flink functions that are unsupported, or that are allowed only in another part of a query. */
 const NOT_HERE: readonly (readonly [RegExp, string])[] = [
   [
     /^(TUMBLE|HOP|SESSION)_(START|END|ROWTIME|PROCTIME)$/,
@@ -55,6 +57,7 @@ const NOT_HERE: readonly (readonly [RegExp, string])[] = [
   [/^(ROLLUP|CUBE|GROUPING)$/, 'is not supported. Write a query for each set, and UNION ALL.'],
 ];
 
+/** Checks an expression's types, and turns it into a `Value` that computes it from a row. */
 export function compile(expression: Expression, scope: Scope): Value {
   const computed = scope.computed?.(expression);
   if (computed !== undefined) return computed;

@@ -14,26 +14,27 @@ import {
 
 type Known = Exclude<Scalar, null>;
 
+/** Returns `value` if it is a boolean, and throws otherwise. `what` names the clause for the error. */
 export function condition(value: Value, what: string, { at }: { readonly at: Application['call']['at'] }): Value {
   if (value.type.kind === 'BOOLEAN' || value.type.kind === 'NULL') return value;
   throw new SqlError(at, `${what} takes a condition, but this is ${value.type.kind}. Compare it with something.`);
 }
 
-/** Strings go by code point, as their UTF-8 does, which JavaScript's order is not. */
+/** Orders strings by code point, as their UTF-8 bytes sort. JavaScript's own order, by UTF-16 unit, differs. */
 function compareText(a: string, b: string): number {
   let at = 0;
   while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
   return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
 }
 
-/** It gives NaN where either is. */
+/** Makes the function that orders two values of a type. That function gives NaN if either value is NaN. */
 export function comparator({ kind }: SqlType): (a: Known, b: Known) => number {
   if (kind === 'STRING') return compareText as (a: Known, b: Known) => number;
   if (kind === 'BYTES') return (a, b) => Buffer.compare(a as Buffer, b as Buffer);
   return (a, b) => (a < b ? -1 : a > b ? 1 : a === b ? 0 : NaN);
 }
 
-/** Equal values have identical results. */
+/** Gives a form of the value that `===` and a `Set` can compare: bytes become a string. */
 export function identity(value: Scalar): Exclude<Scalar, Buffer> {
   return typeof value === 'object' && value !== null ? value.toString('latin1') : value;
 }
@@ -46,7 +47,7 @@ function comparison(holds: (order: number) => boolean): Definition {
   };
 }
 
-/** AND and OR: one `decisive` operand settles it, and otherwise one null leaves it unknown. */
+/** Defines AND or OR. One operand equal to `decisive` settles the result. Failing that, any null makes it null. */
 function connective(decisive: boolean): Definition {
   return ({ call, args }) => {
     const getters = args.map((arg, place) => condition(arg, call.name, call.args[place]).get);

@@ -20,10 +20,13 @@ import {
   strict,
 } from './value';
 
-/** With `?`, it may be left out. A time comes as the clocks of the session's zone show it. */
+/**
+ * The type of a function's parameter. `?` marks an optional one. A 'time' argument is converted to local time in the
+ * session's zone.
+ */
 export type Parameter = `${'text' | 'whole' | 'number' | 'time'}${'' | '?'}`;
 
-/** The arguments, checked, and cast to the parameters' types. */
+/** Checks the number and types of a call's arguments, and casts them to the parameters' types. */
 export function checked(application: Application, parameters: readonly Parameter[]): Value[] {
   const { call, args, zone } = application;
   checkCount(application, parameters.filter((parameter) => !parameter.endsWith('?')).length, parameters.length);
@@ -56,7 +59,7 @@ export function checked(application: Application, parameters: readonly Parameter
   });
 }
 
-/** A function that gives null if any argument is. */
+/** Defines a function with fixed parameter types, whose result is null if any argument is null. */
 export function plain(
   parameters: readonly Parameter[],
   type: SqlType,
@@ -70,7 +73,10 @@ export function constantArgument({ call, args }: Application, place: number, wha
   throw new SqlError(call.args[place].at, `The ${what} of ${call.name} must be a literal.`);
 }
 
-/** Remembers what was made of the latest pattern. A literal one is made at once, so that a bad one is refused early. */
+/**
+ * Caches what `make` builds, such as a RegExp, from the latest value of the pattern argument at `place`. A literal
+ * pattern is built at once, so that a bad one is refused while the script is planned.
+ */
 export function prepared<Made>(
   { call, args }: Application,
   place: number,

@@ -12,7 +12,7 @@ type Known = Exclude<Scalar, null>;
 export interface Sliding<State> {
   add(value: Known): void;
   retract(value: Known): void;
-  /** Asked only while it holds values, and told how many. */
+  /** Gives the current state. It is called only while there are values, and `count` says how many. */
   state(count: number): State;
 }
 
@@ -27,7 +27,7 @@ export function slidingFloatSum(): Sliding<number> {
   };
 }
 
-/** For integers and decimals, whose `add` loses nothing. */
+/** A sliding sum of integers or decimals. Their `add` is exact, so a value is retracted by adding its negative. */
 export function slidingWholeSum(add: (a: Known, b: Known) => Known): Sliding<Known> {
   let total: Known | undefined;
   return {
@@ -38,8 +38,9 @@ export function slidingWholeSum(add: (a: Known, b: Known) => Known): Sliding<Kno
 }
 
 /**
- * MIN or MAX, whose values must leave oldest first. It keeps those that no later one beats, so the first is the best.
- * NaN neither beats nor is beaten: as in a fold from the oldest value on, it is the result only while it is the oldest.
+ * A sliding MIN or MAX, whose values must be retracted oldest first. It keeps the values that no later one beats, so
+ * the first kept is the best. NaN neither beats nor is beaten: as in a fold from the oldest value on, NaN is the result
+ * only while it is the oldest.
  */
 export function slidingExtreme(beats: (a: Known, b: Known) => boolean): Sliding<Known> {
   let unbeaten: { readonly value: Known; readonly position: number }[] = [];
@@ -62,7 +63,7 @@ export function slidingExtreme(beats: (a: Known, b: Known) => boolean): Sliding<
   };
 }
 
-/** Gives `inner` each value once. They leave it in any order. */
+/** DISTINCT for a sliding aggregate: `inner` gets each value once, and must accept retractions in any order. */
 export function slidingDistinct<State>(inner: Sliding<State>): Sliding<State> {
   const counts = new Map<Known, number>();
   // Zero and −0 are one value.

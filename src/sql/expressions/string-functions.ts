@@ -63,7 +63,7 @@ function likeParts(pattern: string, escape: string | undefined): (string | symbo
   return parts;
 }
 
-/** It goes back only to the latest %, so no pattern takes more than its length times the text's. */
+/** Matches a LIKE pattern. It backtracks only to the latest %, so it takes at most pattern × text length steps. */
 function isLike(text: readonly string[], parts: readonly (string | symbol)[]): boolean {
   let [at, part, retryAt, retryPart] = [0, 0, 0, -1];
   while (at < text.length) {
@@ -75,10 +75,13 @@ function isLike(text: readonly string[], parts: readonly (string | symbol)[]): b
   return parts.slice(part).every((rest) => rest === ANY_MANY);
 }
 
-/** Flink's REGEXP finds it in nothing. */
+/** The source of an empty pattern, which Flink's REGEXP never matches. */
 const EMPTY_PATTERN = new RegExp('').source;
 
-/** By code point, unless the pattern has an escape that Java takes and Unicode mode does not, such as `\_`. */
+/**
+ * Compiles a pattern in Unicode mode, which matches by code point. It falls back to the plain mode for an escape that
+ * Java takes and Unicode mode does not, such as `\_`.
+ */
 function regExpOf(pattern: string, flags: string): RegExp {
   try {
     return new RegExp(pattern, `${flags}u`);
@@ -96,7 +99,7 @@ function withRegExp(
   return (application) => {
     const args = checked(application, parameters);
     const regExp = prepared(application, 1, (pattern) => {
-      // JavaScript would take these for plain letters, and match something else without a word.
+      // JavaScript would read these Java escapes as plain letters, and silently match something else.
       if (/(?<!\\)(\\\\)*\\[pPQAZzhRG]/.test(pattern))
         throw new TidemarkError(
           "Patterns are JavaScript's, which have no \\p, \\Q, \\A, \\z and the like. Write the characters out.",

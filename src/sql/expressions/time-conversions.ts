@@ -11,7 +11,10 @@ const NO_TIME = -(2n ** 63n);
 
 const inRange = (time: number): number | null => (time >= FIRST_TIME && time <= LAST_TIME ? time + 0 : null);
 
-/** As in Flink, the text is in UTC unless a third argument names a zone, whatever the session's is. */
+/**
+ * TO_TIMESTAMP_LTZ of text. As in Flink, the text is in UTC, not in the session's zone, unless a third argument names a
+ * zone.
+ */
 function instantOfText(application: Application): Value {
   const { call } = application;
   const args = checked(application, ['text', 'text?', 'text?']);
@@ -25,7 +28,7 @@ function instantOfText(application: Application): Value {
   });
 }
 
-/** Between times, their text and epoch numbers. */
+/** The functions that convert between times, text and epoch numbers. */
 export const TIME_CONVERSIONS: Readonly<Record<string, Definition>> = {
   TO_TIMESTAMP(application) {
     const args = checked(application, ['text', 'text?']);

@@ -33,7 +33,7 @@ const FIELDS = new Map<string, (date: Date) => number>([
   ['EPOCH', (date) => Math.floor(date.getTime() / SECOND)],
 ]);
 
-/** `time` is the last argument, as the clocks show it. */
+/** Extracts one field, such as the hour. `time` is the call's last argument, converted to local time. */
 function field({ call, args }: Application, unit: string, time: Value): Value {
   if (args.at(-1)!.type.kind === 'TIME' && !/HOUR|MINUTE|SECOND/.test(unit))
     throw new SqlError(call.at, `A TIME has no ${unit}. Take it from a DATE or a TIMESTAMP.`);
@@ -54,13 +54,13 @@ const SHORTHANDS = {
   SECOND: 'SECOND',
 };
 
-/** FLOOR(time TO unit) and CEIL. */
+/** Compiles FLOOR(time TO unit) or CEIL(time TO unit). */
 export function roundTime(application: Application, rounding: 'floor' | 'ceiling'): Value {
   const { call, args, zone } = application;
   const { type } = checkType(args[0], isTemporal, 'a time', `${call.name} with TO`, call.args[0].at);
   const unit = unitOf(application, 1, UNITS);
   const [millis, months] = [UNIT_MILLIS.get(unit), UNIT_MONTHS.get(unit)];
-  // Flink's weeks begin on Sunday, and time began on a Thursday.
+  // Flink's weeks begin on Sunday, and 1 January 1970 was a Thursday.
   const phase = unit === 'WEEK' ? 4 * DAY : 0;
   const rounded = strict(call, TIMESTAMP, checked(application, ['time', 'text']), (time: number) => {
     const date = new Date(floorTo(time, DAY));

@@ -5,7 +5,7 @@ import { prepared } from './signature';
 import type { Application } from './value';
 
 const IN_UTC = { zone: 'utc', locale: 'en-US' };
-/** No part of a pattern stands for more characters than this many for each of its own. */
+/** The most characters of text that one character of a pattern can match. */
 const WIDEST_PART = 3;
 /** The letters of Java's patterns that mean the same to Luxon. */
 const PATTERN = /^(?:(yyyy|yy|MMMM|MMM|MM?|dd?|HH?|hh?|mm?|ss?|SSS|EEEE|EEE|a)(?!\1)|'[^']*'|[^A-Za-z'])*$/;
@@ -19,7 +19,7 @@ function checkPattern(pattern: string): string {
   );
 }
 
-/** Between what the clocks show and text, for a function whose second argument may be a pattern. */
+/** Formats and parses local times, for a function whose optional second argument is a pattern. */
 export class TimeText {
   private readonly valid: (pattern: string) => string;
 
@@ -32,7 +32,7 @@ export class TimeText {
     return DateTime.fromMillis(time, IN_UTC).toFormat(this.valid(pattern));
   }
 
-  /** As in Flink, text that does not fit the pattern may still be in SQL's own spelling. */
+  /** Parses a local time, or gives null. As in Flink, text that does not fit the pattern is tried in SQL's format. */
   parse(text: string, pattern?: string): number | null {
     const exact = pattern === undefined ? null : this.parseExactly(text, pattern);
     if (exact !== null) return exact;
@@ -40,7 +40,7 @@ export class TimeText {
     return plain === undefined || plain.offset !== undefined ? null : plain.local;
   }
 
-  /** Whatever follows the pattern's end is ignored, so 'yyyy-MM-dd' gives the day of a whole timestamp. */
+  /** Like `parse`, but ignores text after the pattern's end, so 'yyyy-MM-dd' gives the day of a whole timestamp. */
   parseStart(text: string, pattern?: string): number | null {
     if (pattern === undefined) return this.parse(text);
     for (let end = Math.min(text.length, pattern.length * WIDEST_PART); end > 0; end--) {

@@ -8,7 +8,10 @@ import { type Written, callText } from './call-text';
 
 export type Getter = (row: never) => Scalar;
 
-/** A column whose value is its row's event time: exactly, or to within `drift`. Or it is the wall clock. */
+/**
+ * How a column relates to time. It is 'exact' if it equals its row's event time, and has a `drift` if it is within that
+ * many milliseconds of it, as after an interval join. It is 'processing' if it is the wall clock.
+ */
 export type TimeAttribute = 'exact' | 'processing' | { readonly drift: number };
 
 /** A compiled expression. It is made of closures, so nothing from a script is ever run as code. */
@@ -20,29 +23,35 @@ export interface Value extends Written {
   /** How many steps `get` takes, at most. It decides where columns are computed, so operators' names depend on it. */
   readonly cost: number;
   readonly isConstant?: boolean;
-  /** Whether it may differ each time that it is computed. */
+  /** True if the value may differ each time that it is computed, as RAND() does. */
   readonly isVolatile?: boolean;
+  /** Present if the value is a time attribute: event time or processing time. */
   readonly time?: TimeAttribute;
-  /** Set if it is a time attribute moved by a fixed interval. */
+  /** Present if the value is the time attribute `from` plus a fixed `by` milliseconds. */
   readonly shifted?: { readonly from: Value; readonly by: number };
-  /** Set if it is a bound of the window that ends just after its row's event time. */
+  /**
+   * Present if the value is the start or the end of its row's window. The row's event time is then that window's last
+   * millisecond.
+   */
   readonly bound?: 'start' | 'end';
-  /** Whether its rows are already partitioned by it. */
+  /** True if the rows are already partitioned by this value, so that keying by it needs no shuffle. */
   readonly placesRows?: boolean;
 }
 
-/** What a function's definition gets. */
+/** A function applied to its arguments: the call's syntax, its compiled arguments and the session's time zone. */
 export interface Application {
   readonly call: Call;
   readonly args: readonly Value[];
   readonly zone: Zone;
 }
 
+/** The definition of a SQL function or operator: it checks a call's arguments and compiles the call. */
 export type Definition = (application: Application) => Value;
 
-/** A longer string is not worth computing while a script is planned. */
+/** The longest string that is folded into a constant while a script is planned. */
 const LONGEST_FOLDED = 10_000;
 
+/** A value's canonical text with its type, as it goes into an operator's name. */
 export function describe({ text, type }: Value): string {
   return `${text} ${showType(type)}`;
 }
@@ -61,7 +70,7 @@ export function constantOf({ get }: Value): Scalar {
   return get(undefined as never);
 }
 
-/** A value computed from others. With constant ones alone, it is computed now. */
+/** Makes a value that is computed from `args`. If they are all constants, it is folded into a constant now. */
 export function derived(name: string, type: SqlType, args: readonly Value[], get: Getter): Value {
   const value = {
     type,
@@ -75,12 +84,15 @@ export function derived(name: string, type: SqlType, args: readonly Value[], get
     const folded = constantOf(value);
     return typeof folded === 'string' && folded.length > LONGEST_FOLDED ? value : constant(type, folded);
   } catch {
-    // It may be in a branch that no row takes.
+    // The error is left for run time, since the expression may be in a branch that no row takes.
     return value;
   }
 }
 
-/** Null if any argument is. What `compute` throws gets its place in the script. */
+/**
+ * Like `derived`, but the result is null if any argument is null. An error that `compute` throws becomes a `SqlError`
+ * with the call's place in the script.
+ */
 export function strict(
   { name, at }: Pick<Call, 'name' | 'at'>,
   type: SqlType,
@@ -124,7 +136,7 @@ export function cast(value: Value, to: SqlType, at: Place, zone: Zone): Value {
   return strict({ name: `CAST ${showType(to)} ${zone.name}`, at }, to, [value], convert);
 }
 
-/** Casts them all to the type that holds them all. A string may stand for a time, and a string literal for anything. */
+/** Casts the values to their common type. A string may stand for a time, and a string literal for any type. */
 export function unified({ call, zone }: Omit<Application, 'args'>, values: readonly Value[]): Value[] {
   const isText = ({ type }: Value): boolean => type.kind === 'STRING';
   const others = values.filter((value) => !isText(value) && value.type.kind !== 'NULL');

@@ -14,18 +14,22 @@ export function notEventTime(value: Value, what: string, at: Place): SqlError {
   return new SqlError(at, `${what} needs a column that is event time, and ${advice}`);
 }
 
-/** For rows whose event time has moved by up to `by`. */
+/** Adjusts a column for rows whose event time has moved by up to `by` milliseconds, as an interval join's does. */
 export function drifted(column: Column, by: number): Column {
   const { time } = column;
   const drift = (typeof time === 'object' ? time.drift : 0) + by;
   return { ...column, bound: undefined, time: isEventTime(column) ? { drift } : time };
 }
 
+/** The column as a plain value, which is no longer a time attribute or a window bound. */
 export function timeless(column: Column): Column {
   return { ...column, time: undefined, bound: undefined };
 }
 
-/** The relation with `value` as its rows' event time. After a join, that is only near one of its time columns. */
+/**
+ * Makes `value` the event time of the relation's rows. After an interval join, a row's event time is only near its time
+ * columns, so this adds an operator that reassigns the timestamps.
+ */
 export function timedBy(planner: Planner, relation: Relation, value: Value, what: string, at: Place): Relation {
   const { time, text, get } = value;
   if (time === 'exact') return relation;

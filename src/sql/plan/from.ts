@@ -14,12 +14,16 @@ import { JoinPlan } from './joins';
 import { type Column, type Planner, type Relation, aliased, checkSteps, scopeOf } from './relation';
 import { openWindowTable, withWindows } from './window-table';
 
+/** Plans the tables, views and subqueries that a FROM clause names. */
 export interface Catalog {
   table(name: string, at: Place): Relation;
   query(query: Query): Relation;
 }
 
-/** An inner join takes those of `conditions` that are about its tables, since WHERE may hold its keys and bounds. */
+/**
+ * Plans a FROM clause. `conditions` are those of WHERE, which may hold a join's keys and time bounds. An inner join
+ * removes from that set the ones that read only its tables, and applies them itself.
+ */
 export function planSource(
   planner: Planner,
   catalog: Catalog,
@@ -48,7 +52,7 @@ function planByKind(planner: Planner, catalog: Catalog, source: Source, conditio
 
 function planJoin(planner: Planner, catalog: Catalog, join: Join, outer: Set<Expression>): Relation {
   const { type, right: rightSource, using } = join;
-  // Only a side whose rows are never made up of nulls can be filtered before the join.
+  // WHERE can be pushed down only to a side that this join never pads with nulls.
   const left = planSource(planner, catalog, join.left, type === 'inner' || type === 'left' ? outer : undefined);
   const right = planSource(
     planner,
@@ -68,7 +72,7 @@ function planJoin(planner: Planner, catalog: Catalog, join: Join, outer: Set<Exp
   return JoinPlan.of(planner, { ...join, type: narrowed }, [left, right], [...conjunctsOf(join.on), ...taken]);
 }
 
-/** The shared columns come first and once. Each side's own can still be had by its table's name. */
+/** Plans JOIN … USING. The shared columns come first, once each. A side's own copy needs its table's name. */
 function joinUsing(planner: Planner, join: Join, sides: Pair<Relation>, names: readonly Name[]): Relation {
   const [left, right] = sides.map((side, index) => ({
     ...side,

@@ -22,13 +22,13 @@ import {
 import { WINDOW_COLUMNS, type WindowSpec, windowColumns, windowSpec } from './window-spec';
 import { type WindowTable, mentionsWindow } from './window-table';
 
-/** Rows, and how the rest of their query sees them. */
+/** A partly planned SELECT: its rows so far, and how its remaining clauses resolve names against them. */
 export interface Block {
   readonly relation: Relation;
   readonly resolve: Resolver;
 }
 
-/** A query's expressions that are computed for each group. */
+/** A SELECT that has groups, with its calls of aggregate functions. */
 export interface Grouping {
   readonly select: Select;
   readonly calls: readonly Call[];
@@ -57,13 +57,16 @@ export function compileAggregate(call: Call, scope: Scope): Aggregate {
   );
 }
 
-/** Each once, and in an order of their own, so that a select list can be rearranged and keep its state. */
+/** Removes duplicate aggregates and sorts them by text, so that a select list can be reordered and keep its state. */
 export function inStoredOrder(aggregates: readonly Aggregate[]): Aggregate[] {
   const byText = new Map(aggregates.map((each) => [each.text, each]));
   return [...byText.keys()].sort().map((text) => byText.get(text)!);
 }
 
-/** Gives nothing if the rows need their windows first, as when an aggregate reads a bound. */
+/**
+ * Plans GROUP BY on a window table function as one window aggregate. It gives undefined if each row must be assigned
+ * its windows first, as when an aggregate reads `window_start`.
+ */
 export function groupWindowTable(
   planner: Planner,
   grouping: Grouping,
@@ -81,12 +84,13 @@ export function groupWindowTable(
   const bounds = scopeOf(aliased({ ...input, columns: windowColumns(spec, 0) }, alias), planner.settings);
   return aggregated(planner, input, grouping, keys, spec, (expression) => {
     if (expression.kind !== 'column' || !isWindowColumn(expression)) return -1;
-    // This refuses a wrong table name before it.
+    // The look-up throws if the column is qualified with a wrong table name.
     bounds.column(expression);
     return WINDOW_COLUMNS.indexOf(expression.name);
   });
 }
 
+/** Plans GROUP BY with a group window such as TUMBLE(…), or on the bounds of rows that already have windows. */
 export function group(planner: Planner, input: Relation, grouping: Grouping): Block {
   const { groupBy, at } = grouping.select;
   const [call, another] = groupBy.filter(isGroupWindow);
@@ -117,7 +121,10 @@ export function group(planner: Planner, input: Relation, grouping: Grouping): Bl
   });
 }
 
-/** Rows that have their windows are at those windows' last instants, so each instant is a window. */
+/**
+ * Plans GROUP BY window_start, window_end on rows that already have windows. Such a row's event time is its window's
+ * last millisecond, so tumbling windows of 1 ms collect each window's rows.
+ */
 function groupByBounds(planner: Planner, relation: Relation, grouping: Grouping, at: Place): Block {
   const { groupBy } = grouping.select;
   const input = withClockFor(planner, relation, [...groupBy, ...grouping.calls]);
@@ -141,7 +148,7 @@ function groupByBounds(planner: Planner, relation: Relation, grouping: Grouping,
   return aggregated(planner, input, grouping, groupBy, spec, () => -1);
 }
 
-/** `windowPart` says which of the window's columns an expression stands for, or −1. */
+/** Adds a window aggregate. `windowPart` gives the index in `WINDOW_COLUMNS` that an expression stands for, or −1. */
 function aggregated(
   planner: Planner,
   relation: Relation,

@@ -7,6 +7,7 @@ import { NULL, fitsInto, showType } from '../values/types';
 import type { Relation } from './relation';
 import type { CatalogTable } from './table';
 
+/** Plans INSERT INTO: matches the query's columns to the table's by position, and writes the rows. */
 export function insert(query: Relation, sink: CatalogTable, { table, columns: named }: Insert, zone: Zone): void {
   const { connector } = sink;
   if (connector.write === undefined)

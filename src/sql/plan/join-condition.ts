@@ -14,9 +14,10 @@ export interface Link {
   readonly values: Pair<Value>;
 }
 
+/** The bounds that a join's condition puts on the two sides' event times, and the comparisons that state them. */
 export interface TimeBounds {
   readonly times: Pair<Value>;
-  /** Of the right time less the left. Both are included. */
+  /** `lower` and `upper` bound the right time minus the left time, in milliseconds. Both are inclusive. */
   readonly lower: number;
   readonly upper: number;
   readonly links: readonly Link[];
@@ -24,17 +25,18 @@ export interface TimeBounds {
 
 const MIRRORED = new Map(Object.entries({ '=': '=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' }));
 
+/** Whether every column that the expression reads belongs to the relation. */
 export function isWithin(expression: Expression, relation: Pick<Relation, 'columns'>): boolean {
   return columnsIn(expression).every((reference) => columnsNamed(relation, reference).length > 0);
 }
 
-/** The one side that it reads, if it reads one alone. */
+/** The side that the expression reads: 0 for left, 1 for right, and undefined for both, neither or the clock. */
 export function sideOf(expression: Expression, sides: Pair<Relation>): 0 | 1 | undefined {
   const [isLeft, isRight] = sides.map((side) => isWithin(expression, side));
   return isLeft === isRight || usesClock(expression) ? undefined : isLeft ? 0 : 1;
 }
 
-/** Whether it is NULL wherever all of the side's columns are. */
+/** Whether the expression is sure to be NULL when all of the side's columns are NULL. */
 function isNullWith(expression: Expression, side: Relation): boolean {
   if (expression.kind === 'column') return columnsNamed(side, expression).length > 0;
   if (expression.kind !== 'call') return false;
@@ -49,7 +51,10 @@ function dropsNullsOf(side: Relation, condition: Expression): boolean {
   return isNullWith(isNotNull ? negated.args[0] : condition, side);
 }
 
-/** An outer join need not keep unmatched rows that `where` would drop, and may so be an inner one. */
+/**
+ * Simplifies a join's type. An outer join need not keep the unmatched rows that `where` would drop, so it may become an
+ * inner join.
+ */
 export function narrowedType(type: Join['type'], sides: Pair<Relation>, where: readonly Expression[]): Join['type'] {
   const [needsLeft, needsRight] = sides.map((side) => where.some((condition) => dropsNullsOf(side, condition)));
   const keepsLeft = (type === 'left' || type === 'full') && !needsRight;
@@ -58,6 +63,7 @@ export function narrowedType(type: Join['type'], sides: Pair<Relation>, where: r
   return keepsRight ? 'right' : 'inner';
 }
 
+/** Finds the conditions that compare a value of one side with a value of the other. */
 export function linksIn(conditions: readonly Expression[], sides: Pair<Relation>, settings: Settings): Link[] {
   return conditions.flatMap((expression): Link[] => {
     if (expression.kind !== 'call' || !MIRRORED.has(expression.name)) return [];
@@ -76,7 +82,7 @@ export function keysOf(equalities: readonly Link[], { zone }: Settings): Pair<Va
   return [pairs.map(([left]) => left), pairs.map(([, right]) => right)];
 }
 
-/** The first two event times that are held to each other from both sides. */
+/** Finds the first pair of event times whose difference has both a lower and an upper bound. */
 export function timeBoundsIn(links: readonly Link[]): TimeBounds | undefined {
   const bounds = new Map<string, TimeBounds>();
   for (const link of links) {

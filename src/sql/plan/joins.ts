@@ -10,7 +10,7 @@ import { type Link, type Pair, type TimeBounds, keysOf, linksIn, sideOf, timeBou
 import { type KeyedSide, keyedSide } from './keys';
 import { type Column, type Planner, type Relation, addOperator, allHold, filtered, scopeOf, within } from './relation';
 
-/** Both rows, or null for the side that an outer join found nothing on. */
+/** A joined row: the left row and the right row. An outer join has null for the side with no match. */
 type Joined = [unknown, unknown];
 
 const pair = (left: unknown, right: unknown): Joined => [left ?? null, right ?? null];
@@ -36,7 +36,10 @@ function* pairsOf(
   for (const index of unmatched) yield [null, rights[index]];
 }
 
-/** One join, from its condition to its operator. */
+/**
+ * Plans one join. FOR SYSTEM_TIME AS OF makes a temporal join, equal window bounds a window join, and bounded event
+ * times an interval join. Any other condition makes a regular join.
+ */
 export class JoinPlan {
   private readonly links: Link[];
   /** For each side: whether a row with no partner is kept. */
@@ -57,7 +60,7 @@ export class JoinPlan {
     const isInner = join.type === 'inner';
     const narrow = (relation: Relation, tests: readonly Expression[]): Relation =>
       filtered(planner, relation, (rows) => scopeOf(rows, planner.settings), tests, 'ON');
-    // A version that was filtered away would leave the one before it in force.
+    // A temporal join's versions are not filtered first, since dropping one would leave the one before it in force.
     const early = sides.map((_, side) =>
       conditions.filter((each) => isInner && !(asOf && side === 1) && sideOf(each, sides) === side),
     );
@@ -79,7 +82,7 @@ export class JoinPlan {
     if (start === undefined || end === undefined) return undefined;
     const times = this.sides.map(({ columns }) => columns.find(({ time }) => time === 'exact'));
     if (times[0] && times[1]) this.checkSameClock([times[0], times[1]]);
-    // Rows that have their windows are at those windows' last instants, so each instant is a window.
+    // A row's event time is its window's last millisecond, so tumbling windows of 1 ms collect each window's rows.
     return this.add(
       'window-join',
       this.sides,
@@ -106,7 +109,7 @@ export class JoinPlan {
     if (bounds === undefined) return undefined;
     this.checkSameClock(bounds.times);
     const { lower } = bounds;
-    // Bounds that nothing lies between stay in the condition, which then never holds.
+    // If the bounds leave an empty interval, they stay in the join's condition, which then never holds.
     const [upper, settled]: [number, TimeBounds['links']] =
       bounds.upper < lower ? [lower, []] : [bounds.upper, bounds.links];
     const [left, right] = this.sides.map((side, index) =>
@@ -210,7 +213,7 @@ export class JoinPlan {
     );
   }
 
-  /** The functions say what becomes of each side's time columns. */
+  /** The joined rows' columns. `left` and `right` adjust the time attributes of each side's columns. */
   private columns(left: (column: Column) => Column, right: (column: Column) => Column, sides = this.sides): Column[] {
     return sides.flatMap(({ columns }, side) =>
       columns
@@ -223,7 +226,10 @@ export class JoinPlan {
     );
   }
 
-  /** `matches` is what is left of the condition beside the keys and the `settled` links, if anything is. */
+  /**
+   * Adds the operator that `build` makes. Its `matches` tests the rest of the condition, other than the keys and the
+   * `settled` comparisons that the operator itself enforces. It is undefined if there is no rest.
+   */
   private add(
     kind: string,
     sides: Pair<Relation>,

@@ -2,7 +2,8 @@ import type { Key, KeyByOptions, KeyedStream, Stream } from '../../index';
 import type { Value } from '../expressions/value';
 import type { Scalar } from '../values/types';
 
-// A key cannot be null or NaN, so each is an array. One string stays as it is, and so is placed as Kafka places it.
+// A key cannot be null or NaN, so those two become arrays. A key of one string stays a plain string, so that it is
+// partitioned as Kafka partitions it.
 
 function toPart(value: Scalar): Key {
   return value === null ? [] : Number.isNaN(value) ? ['NaN'] : value;
@@ -18,7 +19,7 @@ export function keySelector(values: readonly Pick<Value, 'get'>[]): (row: unknow
   return (row) => toPart(get(row as never));
 }
 
-/** The values of a key that `keySelector` made of `count`. */
+/** The inverse of `keySelector`: gives back the `count` values that a key was made from. */
 export function valuesOfKey(key: unknown, count: number): Scalar[] {
   return count === 0 ? [] : (count === 1 ? [key as Key] : (key as Key[])).map(fromPart);
 }
@@ -27,13 +28,17 @@ export function keyOptions(...sides: readonly (readonly Value[])[]): KeyByOption
   return { alreadyPartitioned: sides.every((keys) => keys.length === 1 && keys[0].placesRows === true) };
 }
 
+/** One input of a join, with the selector of its join key. */
 export interface KeyedSide {
   readonly stream: Stream<unknown>;
   readonly key: (row: unknown) => Key;
   keyed(): KeyedStream<Key, unknown>;
 }
 
-/** A null key matches nothing. A side that keeps such rows gives them a key that the other side never has. */
+/**
+ * Keys one input of a join. A null key matches nothing, so its row is dropped, unless the side keeps unmatched rows.
+ * Such a row then gets a key that the other side never has.
+ */
 export function keyedSide(
   all: Stream<unknown>,
   keys: readonly (readonly Value[])[],

@@ -34,7 +34,7 @@ export class CatalogTables implements Catalog {
     return [...this.own.keys(), ...(this.outer?.names ?? [])];
   }
 
-  /** The same tables, and one more. */
+  /** Returns a catalog with these tables and one more, which `plan` builds on first use. */
   with(name: string, plan: (usedAt: Place) => Relation): CatalogTables {
     const tables = new CatalogTables(this.planner, this);
     let relation: Relation | undefined;
@@ -151,7 +151,7 @@ function planSelect(planner: Planner, catalog: Catalog, select: Select): Relatio
   );
 }
 
-/** FROM, WHERE and GROUP BY. */
+/** Plans a SELECT's FROM, WHERE and GROUP BY. */
 function planRows(
   planner: Planner,
   catalog: Catalog,
@@ -162,7 +162,7 @@ function planRows(
   const conditions = new Set<Expression>(conjunctsOf(where));
   let rows: Relation;
   if (from?.kind === 'window') {
-    // As in Flink, WHERE comes before the sessions of an aggregate form, but after those of plain rows.
+    // As in Flink, WHERE applies before sessions form if they are aggregated, and after they form if not.
     const filtersFirst = from.name !== 'SESSION' || grouping !== undefined;
     const early = [...conditions].filter((each) => filtersFirst && !mentionsWindow(each));
     for (const each of early) conditions.delete(each);

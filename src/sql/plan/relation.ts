@@ -10,10 +10,14 @@ import type { ColumnReference, Expression } from '../syntax/ast';
 import { type Scalar, type SqlType, TIMESTAMP_LTZ } from '../values/types';
 import type { Settings } from './settings';
 
+/** A named value of a relation's rows. */
 export interface Column extends Value {
   readonly name: string;
   readonly table?: string;
-  /** A column that `*` leaves out: the clock, one that only the planner knows, or one that needs its table's name. */
+  /**
+   * Present on a column that `*` leaves out. 'now' is the wall clock, 'internal' is known only to the planner, and
+   * 'qualified' can be named only together with its table.
+   */
   readonly role?: 'now' | 'internal' | 'qualified';
 }
 
@@ -26,32 +30,35 @@ export interface Relation {
   readonly columns: readonly Column[];
   /** A digest of all that decides which rows the stream has, and their shape. */
   readonly lineage: string;
+  /** How many tables, joins and queries the relation is built from, which `LIMITS.steps` bounds. */
   readonly steps: number;
   readonly primaryKey?: readonly string[];
 }
 
+/** The state that is shared while one script is planned. */
 export interface Planner {
   readonly app: Topology;
   readonly settings: Settings;
-  /** By name. Queries that need the same operator share it. */
+  /** The output of each operator so far, by the operator's name. Queries that need the same operator share it. */
   readonly operators: Map<string, Stream<unknown>>;
   /** How many tables, views and joins are being planned within each other. */
   depth: number;
+  /** The first table that was read. The others must be Kafka tables if it is one, and must not be if it is not. */
   firstRead?: { readonly name: string; readonly isKafka: boolean };
 }
 
 /** Makes the scope for a relation, or for any that only adds columns to it. */
 export type Resolver = (relation: Relation) => Scope;
 
-/** Past this, a column is computed once instead of wherever it is used. */
+/** A column whose `cost` is above this is computed once and put in the row, instead of at each use. */
 const COSTLY = 60;
 
-/** What the engine says of a string that would be too long. */
+/** The message of V8's error for a string that would be too long. */
 export const STRING_TOO_LONG = 'Invalid string length';
 
-/** Operators' names come from it, so it is a stored format. */
+/** A short hash of `parts`. Operators' names are made from it, so it is a stored format. */
 export function digest(...parts: readonly string[]): string {
-  // JSON.stringify would fill the memory before it found this out.
+  // The length is checked first, since JSON.stringify would fill the memory before it failed.
   if (parts.reduce((sum, { length }) => sum + length, 0) > constants.MAX_STRING_LENGTH)
     throw new RangeError(STRING_TOO_LONG);
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 10);
@@ -72,7 +79,10 @@ export function checkSteps(steps: number, at: Place): number {
   );
 }
 
-/** An operator is named by all that its state depends on, and not by where or how the script has it. */
+/**
+ * Adds the operator that `build` makes, or reuses an identical one. Its name is a digest of all that its state depends
+ * on, so the state survives edits that only move or respell the query.
+ */
 export function addOperator(
   { operators }: Planner,
   { kind, at, inputs, details }: { kind: string; at: Place; inputs: readonly Relation[]; details: readonly string[] },
@@ -89,7 +99,7 @@ export function slot(index: number, name: string, type: SqlType): Column {
   return { name, type, text: `$${index}`, cost: 1, get: (row: Scalar[]) => row[index] };
 }
 
-/** The column, for rows that are arrays with its own row at `index`. */
+/** Adapts a column to rows that are arrays, with the column's original row at `index`. */
 export function within(index: number, column: Column): Column {
   const { get, text, cost } = column;
   return {
@@ -105,6 +115,7 @@ export function rowMaker(getters: readonly ((row: never) => unknown)[]): (row: u
   return (row) => getters.map((get) => get(row as never));
 }
 
+/** Computes every column once, so that the rows become arrays of the columns' values. */
 export function materialized(relation: Relation): Relation {
   const { stream, columns, lineage } = relation;
   return {
@@ -120,6 +131,7 @@ export function materialized(relation: Relation): Relation {
   };
 }
 
+/** Applies a select list. The rows stay as they are, unless a column is volatile or costly. */
 export function projected(relation: Relation, columns: readonly Column[], at: Place): Relation {
   if (columns.length > LIMITS.columns)
     throw new SqlError(at, `This has more than ${LIMITS.columns} columns. Select only those that are needed.`);
@@ -137,6 +149,7 @@ export function allHold(tests: readonly Getter[]): (row: unknown) => boolean {
   return (row) => tests.every((test) => test(row as never) === true);
 }
 
+/** Keeps the rows for which all `conditions` are true. `what` names the clause, such as WHERE. */
 export function filtered(
   planner: Planner,
   input: Relation,
@@ -155,7 +168,10 @@ export function filtered(
   };
 }
 
-/** Reads the task's clock once for each row, if the expressions need it. So a test's clock counts too. */
+/**
+ * Adds a column with the processing time, read once for each row, if the expressions need it. The time comes from the
+ * task's clock, so that a test can control it.
+ */
 export function withClockFor(planner: Planner, relation: Relation, expressions: readonly Expression[]): Relation {
   const { stream, columns } = relation;
   if (!usesClock(...expressions) || columns.some(({ role }) => role === 'now')) return relation;

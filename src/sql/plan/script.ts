@@ -13,11 +13,11 @@ import { CatalogTable } from './table';
 
 export interface PlannedScript {
   readonly app: Topology;
-  /** From the tables' `properties.bootstrap.servers`. */
+  /** The brokers that the tables name in `properties.bootstrap.servers`. */
   readonly brokers: readonly string[] | undefined;
 }
 
-/** `nameOf` gets the script's `pipeline.name`, if it has one. */
+/** Parses a script and builds its topology. `nameOf` gives the job's name, from any `pipeline.name` that is set. */
 export function planScript(script: string, nameOf: (stated?: string) => string): PlannedScript {
   const statements = parseScript(script);
   const settings = settingsOf(statements.filter((statement) => statement.kind === 'set'));

@@ -2,7 +2,7 @@ import { Options } from '../connectors/options';
 import type { OptionEntry } from '../syntax/ast';
 import { Zone } from '../values/times';
 
-/** What SET has said. It holds for the whole script. */
+/** The settings from a script's SET statements. They hold for the whole script. */
 export interface Settings {
   readonly name: string | undefined;
   readonly zone: Zone;
@@ -11,7 +11,7 @@ export interface Settings {
   readonly parallelism: number | undefined;
 }
 
-/** Flink needs these, and a worker has no use for them. */
+/** Settings that are accepted and ignored, since they only tune Flink. */
 const WITHOUT_EFFECT = [
   'execution.checkpointing.*',
   'state.*',

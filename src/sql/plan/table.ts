@@ -21,7 +21,7 @@ import {
   withClockFor,
 } from './relation';
 
-/** What CREATE TABLE says. All of it is checked at once, but nothing is read until a query names the table. */
+/** A table that CREATE TABLE declares. It is checked at once, but nothing is read until a query names it. */
 export class CatalogTable {
   readonly connector: Connector;
   readonly fields: readonly Field[];
@@ -105,7 +105,8 @@ export class CatalogTable {
       cost: 1,
       placesRows: name === placedBy,
     }));
-    // A source's own watermarks are made for each partition, but before any function of ours has seen the record.
+    // A source makes watermarks for each partition, but before any later step has seen the record. So it can do so only
+    // if the time column is computed from the raw record, with no clock and nothing volatile.
     const timeExpression = watermark && computed.get(watermark.column);
     const early =
       watermark && hasPartitions && !(timeExpression && usesClock(timeExpression))
@@ -130,7 +131,7 @@ export class CatalogTable {
     return { ...relation, stream, columns, primaryKey, lineage: digest(relation.lineage, time.text) };
   }
 
-  /** Kafka is read by workers, which cannot replay any other source. */
+  /** Refuses a job that reads both Kafka and another source. Kafka needs workers, which cannot replay other sources. */
   private checkRunsWithOthers(isKafka: boolean, at: Name['at']): void {
     const first = (this.planner.firstRead ??= { name: this.name.text, isKafka });
     if (first.isKafka === isKafka) return;

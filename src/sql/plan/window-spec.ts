@@ -18,12 +18,14 @@ const PARAMETERS: Readonly<Record<string, readonly string[]>> = {
   SESSION: ['GAP'],
 };
 
+/** A compiled TUMBLE, HOP, CUMULATE or SESSION. */
 export interface WindowSpec {
-  /** In lower case. */
+  /** The function's name in lower case, which begins the operator's name. */
   readonly kind: string;
   readonly at: Place;
   readonly time: Value;
   readonly assigner: WindowAssigner;
+  /** The windows' canonical text, which goes into the digest in the operator's name. */
   readonly text: string;
   readonly zone: Zone;
 }
@@ -88,7 +90,10 @@ function argumentsOf(name: string, at: Place, args: WindowCall['args'], scope: S
   return given;
 }
 
-/** Windows on instants follow the zone's clocks, which one offset can do only if summer time leaves their grid alone. */
+/**
+ * The zone's UTC offset, which aligns windows on a TIMESTAMP_LTZ to local time. One offset must serve all year, so this
+ * throws if summer time would move the windows' bounds.
+ */
 function steadyOffset(zone: Zone, period: number, size: number, at: Place): number {
   const [winter, summer] = [0, 6].map((month) => zone.offsetAt(Date.UTC(2025, month, 15)));
   if (winter === summer || ((summer - winter) % period === 0 && size < DAY)) return winter;

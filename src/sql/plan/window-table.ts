@@ -8,7 +8,7 @@ import { keySelector } from './keys';
 import { type Planner, type Relation, addOperator, aliased, filtered, scopeOf, within } from './relation';
 import { WINDOW_COLUMNS, type WindowSpec, windowColumns, windowSpec } from './window-spec';
 
-/** A window table function whose rows have not been given their windows: an aggregate has no need of that. */
+/** A window table function whose rows have not yet been assigned windows. An aggregate can skip that step. */
 export interface WindowTable {
   readonly input: Relation;
   readonly spec: WindowSpec;
@@ -20,7 +20,7 @@ export function mentionsWindow(...expressions: readonly Expression[]): boolean {
   return columnsIn(...expressions).some(({ name }) => WINDOW_COLUMNS.includes(name));
 }
 
-/** `conditions` apply before the windows form, which matters to sessions. */
+/** Plans a window table function's input. `conditions` filter it before the windows form, which matters to sessions. */
 export function openWindowTable(
   planner: Planner,
   call: WindowCall,
@@ -51,7 +51,7 @@ export function openWindowTable(
   };
 }
 
-/** A row for each row and each of its windows, at the window's time. */
+/** Assigns windows: gives each row once for each of its windows, with the window's last millisecond as event time. */
 export function withWindows(planner: Planner, { input, spec, partitionBy, alias }: WindowTable): Relation {
   const { at, kind, time, assigner } = spec;
   if (time.time === 'processing')

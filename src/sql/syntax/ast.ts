@@ -7,7 +7,7 @@ export interface Name {
 
 export interface TypeName {
   readonly at: Place;
-  /** In capitals, as in `TIMESTAMP WITH LOCAL TIME ZONE`. */
+  /** The type's name in capitals. WITH LOCAL TIME ZONE becomes a suffix, as in `TIMESTAMP_LTZ`. */
   readonly name: string;
   readonly sizes: readonly number[];
 }
@@ -39,9 +39,9 @@ export interface IntervalLiteral {
 export interface Call {
   readonly kind: 'call';
   readonly at: Place;
-  /** In capitals. */
+  /** The function's name in capitals, or the operator's symbol. */
   readonly name: string;
-  /** None for `COUNT(*)`. */
+  /** The arguments. `COUNT(*)` has none. */
   readonly args: readonly Expression[];
   readonly distinct?: boolean;
   readonly filter?: Expression;
@@ -63,7 +63,7 @@ export interface OverClause {
   readonly partitionBy: readonly Expression[];
   readonly orderBy: Expression | undefined;
   readonly unit: 'rows' | 'range';
-  /** Absent if it is unbounded. */
+  /** How far back the frame reaches. It is undefined for UNBOUNDED PRECEDING. */
   readonly preceding: Expression | 'current row' | undefined;
 }
 
@@ -90,10 +90,11 @@ export interface View {
 export interface Query {
   readonly at: Place;
   readonly views: readonly View[];
-  /** Joined by UNION ALL. */
+  /** The queries that UNION ALL combines, or just one. */
   readonly parts: readonly (Select | Query)[];
 }
 
+/** A window table function in FROM, such as TUMBLE(TABLE t, DESCRIPTOR(time), size). */
 export interface WindowCall {
   readonly kind: 'window';
   readonly at: Place;
@@ -115,6 +116,7 @@ export interface Join {
   readonly using: readonly Name[] | undefined;
 }
 
+/** What a FROM clause reads. */
 export type Source =
   | {
       readonly kind: 'table';
@@ -173,7 +175,7 @@ export function partsOf(expression: Expression): readonly Expression[] {
   return expression.filter === undefined ? expression.args : [...expression.args, expression.filter];
 }
 
-/** The outermost parts that `matches` accepts. */
+/** Finds the outermost subexpressions that `matches` accepts. */
 export function findAll<Found extends Expression>(
   expressions: readonly Expression[],
   matches: (expression: Expression) => expression is Found,
@@ -187,6 +189,7 @@ export function columnsIn(...expressions: readonly Expression[]): ColumnReferenc
   return findAll(expressions, (part) => part.kind === 'column');
 }
 
+/** Splits a condition at its ANDs. */
 export function conjunctsOf(condition: Expression | undefined): Expression[] {
   if (condition === undefined) return [];
   return condition.kind === 'call' && condition.name === 'AND' ? condition.args.flatMap(conjunctsOf) : [condition];

@@ -6,8 +6,9 @@ import { expectations } from './syntax-errors';
 import { ALL_TOKENS, Close, Comma, Identifier, K, type Keyword, Numeral, Open, Text, placeOf, textOf } from './tokens';
 
 /**
- * Names, types and the helpers of every rule. The grammar looks one token ahead, and further only in gates, so the first
- * alternative that fits is taken. Chevrotain runs each rule once with dummies, so whatever may throw is in an ACTION.
+ * The parser's base: the rules for names and types, and the helpers of every rule. The grammar looks one token ahead,
+ * and further only in Chevrotain's GATE predicates, so the first alternative that fits is taken. Chevrotain first runs
+ * each rule once with dummy tokens to record the grammar, so code that may throw goes in an ACTION.
  */
 export abstract class BaseParser extends EmbeddedActionsParser {
   protected depth = 0;
@@ -51,12 +52,12 @@ export abstract class BaseParser extends EmbeddedActionsParser {
     return { at: placeOf(token), name, sizes: sizes ?? [] };
   });
 
-  /** Gives the first one's token. */
+  /** Consumes the keywords in order, and returns the first one's token. */
   protected words(...words: Keyword[]): IToken {
     return words.map((word) => this.CONSUME(K[word]))[0];
   }
 
-  /** One or more, with commas between. `index` must differ among the lists of one rule. */
+  /** Parses one or more items with commas between. `index` must differ among the lists of one rule. */
   protected list<T>(index: number, item: () => T): T[] {
     const items = [item()];
     this.many(100 + index, () => {

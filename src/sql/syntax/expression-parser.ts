@@ -6,7 +6,7 @@ import { Close, Comma, Dot, Identifier, K, Numeral, Open, Sign, Star, Text, plac
 
 const NILADIC = ['CURRENT_TIMESTAMP', 'LOCALTIMESTAMP', 'CURRENT_DATE', 'CURRENT_TIME', 'LOCALTIME'];
 const WITH_KEYWORDS = ['EXTRACT', 'FLOOR', 'CEIL', 'CEILING', 'SUBSTRING', 'POSITION', 'OVERLAY'];
-/** Which argument of each is a unit, such as SECOND, and no column. */
+/** For each function, the index of the argument that is a time unit, such as SECOND, and not a column. */
 const UNIT_PLACES = new Map(
   Object.entries({ EXTRACT: 0, TIMESTAMPADD: 0, TIMESTAMPDIFF: 0, FLOOR: 1, CEIL: 1, CEILING: 1 }),
 );
@@ -15,14 +15,14 @@ function literal(token: IToken, form: string, text = textOf(token)): Expression 
   return { kind: 'literal', at: placeOf(token), form, text };
 }
 
-/** Operators are calls too, so backticks must not make a function of one. */
+/** A function's name in capitals. Operators are calls too, so a name in backticks must not spell an operator. */
 function functionName(token: IToken): string {
   const name = textOf(token).toUpperCase();
   if (/^(?!(AND|OR|NOT|IN|CASE)$)\w+$/.test(name) || token.image.toUpperCase() === name) return name;
   throw new SqlError(placeOf(token), `${name} is no function. The manual lists those that there are.`);
 }
 
-/** What operators work on: literals, columns, CASE, casts and calls. */
+/** The parser's rules for operands: literals, columns, CASE, casts and calls. */
 export abstract class ExpressionParser extends OperatorParser {
   protected primaryRule(): ParserMethod<[], Expression> {
     return this.primary;
@@ -79,7 +79,7 @@ export abstract class ExpressionParser extends OperatorParser {
     return this.ACTION(() => ({ kind: 'interval', at, text: sign + amount.trim(), from, to }));
   });
 
-  /** Its arguments are conditions and results in turn, and last what ELSE gives. */
+  /** CASE becomes a call whose arguments are conditions and results in turn, followed by the result of ELSE. */
   private readonly caseExpression = this.RULE('caseExpression', (): Expression => {
     const start = this.CONSUME(K.CASE);
     const operand = this.OPTION(() => this.SUBRULE(this.expression));

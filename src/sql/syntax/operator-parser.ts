@@ -11,7 +11,10 @@ export function call(token: IToken, name: string, ...args: Expression[]): Expres
   return { kind: 'call', at: placeOf(token), name, args };
 }
 
-/** Expressions, from OR down to the sign. Every operator becomes a call, and BETWEEN two comparisons. */
+/**
+ * The parser's rules for operators, in order of precedence from OR to the unary sign. Every operator becomes a call,
+ * and BETWEEN becomes two comparisons.
+ */
 export abstract class OperatorParser extends BaseParser {
   protected terms = 0;
   protected work = 0;
@@ -45,7 +48,7 @@ export abstract class OperatorParser extends BaseParser {
   private readonly predicate = this.RULE('predicate', (): Expression => {
     let left = this.SUBRULE(this.sum);
     this.MANY({
-      // POSITION(a IN b) has an IN of its own, and a column's NOT NULL a NOT.
+      // The IN of POSITION(a IN b) and the NOT of a column's NOT NULL are not operators.
       GATE: () => (this.sees(1, K.IN) ? this.sees(2, Open) : !this.sees(1, K.NOT) || !this.sees(2, K.NULL)),
       DEF: () => {
         left = this.OR([
@@ -139,7 +142,10 @@ export abstract class OperatorParser extends BaseParser {
     return not === undefined ? test() : call(not, 'NOT', test());
   }
 
-  /** Counts a part as often as it is used, since BETWEEN and CASE repeat their operands. */
+  /**
+   * Checks an expression against the script's limits. A part counts once for each use, since BETWEEN and CASE repeat
+   * their operands.
+   */
   private measure(expression: Expression, height: number): void {
     const { at } = expression;
     if (height > LIMITS.height)
@@ -167,7 +173,7 @@ export abstract class OperatorParser extends BaseParser {
   }
 }
 
-/** The sign goes into a number, so that the lowest INT and BIGINT can be written. */
+/** Negates an operand. A number takes the sign into its literal, so that the lowest INT and BIGINT can be written. */
 function negated(operand: Expression, sign: IToken): Expression {
   const isUnsigned = operand.kind === 'literal' && operand.form === 'NUMBER' && !operand.text.startsWith('-');
   return isUnsigned ? { ...operand, at: placeOf(sign), text: `-${operand.text}` } : call(sign, 'UNARY -', operand);

@@ -4,6 +4,7 @@ import type { Expression, Join, Name, Query, Select, SelectItem, Source, View, W
 import { ExpressionParser } from './expression-parser';
 import { Arrow, Close, Comma, Dot, Identifier, K, Open, Star, placeOf, textOf } from './tokens';
 
+/** The parser's rules for queries: SELECT, joins, window table functions, WITH and UNION ALL. */
 export abstract class QueryParser extends ExpressionParser {
   protected readonly query = this.RULE('query', (): Query =>
     this.nested(() => {
@@ -81,7 +82,7 @@ export abstract class QueryParser extends ExpressionParser {
         DEF: () => (this.CONSUME(K.USING), this.SUBRULE(this.names)),
       });
       this.ACTION(() => {
-        // Any of these is a syntax error, whose message says more.
+        // Any of these tokens next is a syntax error, whose own message is more helpful than the one below.
         if (this.sees(1, K.FOR, Dot, Open, Identifier)) return;
         if (isCross === (on === undefined && using === undefined)) return;
         throw new SqlError(

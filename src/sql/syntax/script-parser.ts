@@ -26,7 +26,7 @@ class ScriptParser extends QueryParser {
     return statements.filter((statement) => statement !== undefined);
   });
 
-  /** All of a script's inserts are one job, so a statement set's own words say nothing more. */
+  /** One statement. All of a script's inserts are one job anyway, so the words around a statement set are skipped. */
   private readonly statement = this.RULE('statement', (): Statement | undefined =>
     this.OR<Statement | undefined>([
       { ALT: () => this.SUBRULE(this.create) },

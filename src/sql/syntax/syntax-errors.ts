@@ -11,7 +11,7 @@ import { Text, isReserved, placeOf } from './tokens';
 
 const oneOf = (paths: TokenType[][]): string => [...new Set(paths.map(([first]) => tokenLabel(first)))].join(' or ');
 
-/** Each gives only what was expected. */
+/** Replaces Chevrotain's messages with just what was expected. `syntaxError` builds the sentence around that. */
 export const expectations: IParserErrorMessageProvider = {
   buildMismatchTokenMessage: ({ expected }) => tokenLabel(expected),
   buildNotAllInputParsedMessage: () => 'a statement to begin with CREATE, INSERT, SELECT or SET, or to end with ";"',
@@ -23,7 +23,10 @@ export const expectations: IParserErrorMessageProvider = {
 const FRAME = 'A frame ends at the current row: write BETWEEN … PRECEDING AND CURRENT ROW.';
 const SUBQUERY = 'A subquery can only stand in FROM. Join it instead.';
 
-/** SQL that Flink has and this does not, by the word that parsing stopped at (after the bar) and those around it. */
+/**
+ * Advice for Flink SQL that is not supported. Each pattern is matched against the words around the error, with a bar
+ * before the word that parsing stopped at.
+ */
 const UNSUPPORTED: readonly (readonly [RegExp, string])[] = [
   [/\|ORDER BY/, 'A stream has no end to sort by, so ORDER BY belongs only in OVER. Remove it.'],
   [/\|(LIMIT|FETCH) /, "LIMIT is not supported. Remove it, or bound the source, as with datagen's 'number-of-rows'."],

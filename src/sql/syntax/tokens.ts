@@ -63,6 +63,7 @@ const keywords = new Map<string, TokenType>([
   ...UNRESERVED.map((name) => [name, createToken({ name, pattern: Lexer.NA, categories: Identifier })] as const),
 ]);
 
+/** The token type of each keyword. */
 export const K = Object.fromEntries(keywords) as Record<Keyword, TokenType>;
 
 const lexed = [Gap, Comment, Word, Quoted, Text, Numeral, Arrow, Equals, Unequal, Sign, Star, Quotient];
@@ -115,7 +116,7 @@ export function placeOf(token: IToken): Place {
   return { line: token.startLine!, column: token.startColumn! };
 }
 
-/** Of a string or a name, without its quotes. */
+/** The text of a string or a name, without its quotes. */
 export function textOf({ image }: IToken): string {
   const [quote] = image;
   return quote === '`' || quote === "'" ? image.slice(1, -1).replaceAll(quote + quote, quote) : image;

@@ -5,12 +5,12 @@ import { type Whole, parseDouble, shortestFloat, showDouble, whole, wrapper } fr
 import { DAY, type Zone, floorTo, parseTimestamp, showTimestamp } from './times';
 import { type Scalar, type SqlType, isFloating, isInteger, isNumeric, isTemporal, showType } from './types';
 
-/** It is never given null. */
+/** Converts a value from one type to another. It is never given null. */
 export type Conversion = (value: never) => Scalar;
 
 export const unchanged: Conversion = (value) => value;
 
-/** What CAST does, or nothing where there is no such cast. */
+/** The conversion that CAST does between two types, or undefined if there is no such cast. */
 export function conversion(from: SqlType, to: SqlType, zone: Zone): Conversion | undefined {
   if (from.kind === 'NULL') return unchanged;
   if (to.kind === 'STRING') return toSizedText(from, to, zone);
@@ -103,7 +103,7 @@ function betweenNumbers(from: SqlType, to: SqlType): Conversion {
   const wrap = wrapper(to);
   if (from.kind === 'DECIMAL') return (value: bigint) => wrap(rescale(value, from.scale, 0, 'down'));
   if (isInteger(from)) return from.precision <= to.precision ? unchanged : wrap;
-  // Java stops at the ends of an int or a long, and only then narrows.
+  // As in Java, the value is clamped to the range of an int or a long, and only then narrowed.
   const limit = to.kind === 'BIGINT' ? 2n ** 63n : 2n ** 31n;
   return (value: number) =>
     Number.isNaN(value) ? 0 : wrap(value >= limit ? limit - 1n : value <= -limit ? -limit : BigInt(Math.trunc(value)));

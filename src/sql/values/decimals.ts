@@ -4,7 +4,7 @@ import type { SqlType } from './types';
 
 export type Rounding = 'half up' | 'down' | 'floor' | 'ceiling';
 
-/** No decimal needs more, and a greater power would take long to compute. */
+/** The largest exponent that is parsed. No decimal needs more, and a greater power would take long to compute. */
 const LARGEST_EXPONENT = 400;
 const POWERS = Array.from({ length: 80 }, (_, exponent) => 10n ** BigInt(exponent));
 
@@ -28,7 +28,7 @@ export function rescale(digits: bigint, from: number, to: number, rounding?: Rou
   return to >= from ? digits * powerOfTen(to - from) : divideRounding(digits, powerOfTen(from - to), rounding);
 }
 
-/** Null if it has too many digits for the type, as in Flink. */
+/** Rescales a decimal to `type`. As in Flink, the result is null if it has too many digits for the type. */
 export function fitted(digits: bigint, scale: number, type: SqlType): bigint | null {
   const scaled = rescale(digits, scale, type.scale);
   return magnitude(scaled) < powerOfTen(type.precision) ? scaled : null;
@@ -42,7 +42,7 @@ export function parseDecimal(text: string): [digits: bigint, scale: number] | un
   return [BigInt(sign + before + after), after.length - Number(exponent)];
 }
 
-/** Undefined if the text is no number, and null if it does not fit the type. */
+/** Parses a decimal of `type`. It gives undefined if the text is no number, and null if the number does not fit. */
 export function readDecimal(text: string, type: SqlType): bigint | null | undefined {
   const parsed = parseDecimal(text);
   return parsed && fitted(...parsed, type);

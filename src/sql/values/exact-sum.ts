@@ -10,7 +10,7 @@ function toUnits(value: number): bigint {
   return value < 0 ? -units : units;
 }
 
-/** The nearest double. */
+/** Rounds a multiple of two to the `LEAST_EXPONENT` to the nearest double. */
 function fromUnits(units: bigint): number {
   if (units < 0n) return -fromUnits(-units);
   const shift = Math.max(units.toString(16).length * 4 - 64, 0);
@@ -25,7 +25,7 @@ export class ExactSum {
   private nans = 0;
   private infinities = 0;
   private negativeInfinities = 0;
-  /** Only a sum of nothing but −0 is −0. */
+  /** How many values are not −0. The sum is −0 only if there are none. */
   private notNegativeZeros = 0;
 
   get value(): number {
@@ -35,7 +35,7 @@ export class ExactSum {
     return this.notNegativeZeros === 0 ? -0 : fromUnits(this.units);
   }
 
-  /** Puts the value in, or with −1 takes it out. */
+  /** Adds the value, or retracts it if `times` is −1. */
   change(value: number, times: 1 | -1): void {
     if (!Object.is(value, -0)) this.notNegativeZeros += times;
     if (Number.isNaN(value)) this.nans += times;

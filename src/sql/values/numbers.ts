@@ -1,16 +1,17 @@
 import type { Kind, SqlType } from './types';
 
+/** An integer: a `number` where that is exact, and otherwise a `bigint`. */
 export type Whole = number | bigint;
 
 export const INTEGER_BITS: Partial<Record<Kind, number>> = { TINYINT: 8, SMALLINT: 16, INT: 32, BIGINT: 64 };
 
-/** The one form in which a whole number is kept, so that equal ones are identical. */
+/** Normalises an integer to a `number` if that is exact, so that equal integers compare equal with `===`. */
 export function whole(value: bigint): Whole {
   const rounded = Number(value);
   return Number.isSafeInteger(rounded) ? rounded : value;
 }
 
-/** Overflow wraps round, as in Java. */
+/** Makes the function that fits an integer into the type's width. Overflow wraps round, as in Java. */
 export function wrapper({ kind }: SqlType): (value: Whole) => Whole {
   const bits = INTEGER_BITS[kind]!;
   const limit = 2 ** (bits - 1);
@@ -30,7 +31,7 @@ export function multiplyWholes(a: Whole, b: Whole): Whole {
   return Number.isSafeInteger(product) ? product : BigInt(a) * BigInt(b);
 }
 
-/** Towards zero. */
+/** Divides integers, and rounds towards zero. */
 export function divideWholes(a: Whole, b: Whole): Whole {
   return typeof a === 'number' && typeof b === 'number' ? (a - (a % b)) / b : BigInt(a) / BigInt(b);
 }
@@ -48,7 +49,7 @@ export function shortestFloat(value: number): number {
   return Number(value.toPrecision(9));
 }
 
-/** As Java prints it: always with a point, and with an exponent from 10⁷ up and below 10⁻³. */
+/** Formats a double as Java does: always with a point, and with an exponent from 10⁷ up and below 10⁻³. */
 export function showDouble(value: number): string {
   if (!Number.isFinite(value)) return String(value);
   const size = Math.abs(value);

@@ -4,14 +4,14 @@ export const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000]
 export const UNIT_MILLIS = new Map(Object.entries({ MILLISECOND: 1, SECOND, MINUTE, HOUR, DAY, WEEK: 7 * DAY }));
 export const UNIT_MONTHS = new Map(Object.entries({ MONTH: 1, QUARTER: 3, YEAR: 12 }));
 
-/** From the year 0 to 9999, which is all that SQL's text has room for. */
+/** The first and last millisecond of the years 0 to 9999, which are all that SQL's text can hold. */
 export const [FIRST_TIME, LAST_TIME] = [-62_167_219_200_000, 253_402_300_799_999];
 
 export function floorTo(time: number, unit: number): number {
   return Math.floor(time / unit) * unit;
 }
 
-/** A session's time zone, between instants and what the clocks there show. */
+/** A session's time zone. It converts between instants and local times, which are milliseconds as if in UTC. */
 export class Zone {
   static readonly UTC = new Zone('UTC', FixedOffsetZone.utcInstance);
   private lastQuarter = NaN;
@@ -29,7 +29,9 @@ export class Zone {
     return fixed || IANAZone.isValidZone(name) ? new Zone(name, fixed ?? IANAZone.create(name)) : undefined;
   }
 
-  /** A look-up is slow, and offsets change only on a quarter of an hour. */
+  /**
+   * The UTC offset in milliseconds. A look-up is slow, so the last is cached: offsets change only on a quarter hour.
+   */
   offsetAt(instant: number): number {
     const quarter = floorTo(instant, 15 * MINUTE);
     if (quarter !== this.lastQuarter)
@@ -39,7 +41,10 @@ export class Zone {
 
   readonly toLocal = (instant: number): number => instant + this.offsetAt(instant);
 
-  /** Where clocks were put back it gives the earlier instant, and in a gap the one that is as far past it. */
+  /**
+   * Converts a local time to an instant. A time that occurs twice, when clocks go back, gives the earlier instant. A
+   * time that clocks skipped is moved forward by the length of the gap.
+   */
   readonly toInstant = (local: number): number => {
     if (this.rules.isUniversal) return local - this.offsetAt(0);
     const before = local - this.offsetAt(local - DAY);
@@ -48,14 +53,14 @@ export class Zone {
     return this.toLocal(after) === local ? after : before;
   };
 
-  /** The same, but where clocks were put back it gives the later instant. */
+  /** Like `toInstant`, but a time that occurs twice gives the later instant. */
   toLaterInstant(local: number): number {
     const after = local - this.offsetAt(local + DAY);
     return this.toLocal(after) === local ? after : this.toInstant(local);
   }
 }
 
-/** A day that the month lacks becomes its last. */
+/** Adds calendar months. A day that the resulting month lacks becomes that month's last day. */
 export function addMonths(time: number, months: number): number {
   const date = new Date(time);
   const day = date.getUTCDate();
@@ -70,17 +75,18 @@ export function showTimestamp(time: number, digits: number): string {
 }
 
 export interface ParsedTime {
-  /** As if in UTC. */
+  /** The date and time as written, in milliseconds as if in UTC. */
   readonly local: number;
+  /** The UTC offset in milliseconds, if the text has one. */
   readonly offset: number | undefined;
-  /** Whether it has digits past the millisecond that are not zero. */
+  /** True if the text has digits past the millisecond that are not zero. */
   readonly isFiner: boolean;
 }
 
 const TIMESTAMP_TEXT =
   /^(\d{4})-(\d\d?)-(\d\d?)(?:[ T](\d\d?):(\d\d?)(?::(\d\d?)(?:\.(\d{1,9}))?)? ?(Z|[+-]\d\d(?::?\d\d)?)?)?$/;
 
-/** SQL's and ISO 8601's spellings, with or without a time of day. */
+/** Parses a timestamp in SQL's or ISO 8601's format, with or without a time of day. */
 export function parseTimestamp(text: string): ParsedTime | undefined {
   const match = TIMESTAMP_TEXT.exec(text);
   if (match === null) return undefined;

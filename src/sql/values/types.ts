@@ -1,7 +1,7 @@
 import { SqlError } from '../sql-error';
 import type { TypeName } from '../syntax/ast';
 
-/** From narrow to wide. */
+/** The numeric types, from narrowest to widest. */
 const NUMERIC = ['TINYINT', 'SMALLINT', 'INT', 'BIGINT', 'DECIMAL', 'FLOAT', 'DOUBLE'] as const;
 
 export type Kind =
@@ -95,7 +95,7 @@ export function resolveType({ at, name, sizes }: TypeName): SqlType {
   );
 }
 
-/** Past 38 digits, those after the point give way, down to six. */
+/** The type of a decimal result. Past 38 digits, the scale is cut to make room, but not below six. */
 export function decimalType(precision: number, scale: number): SqlType {
   if (precision <= MAX_DIGITS) return typeOf('DECIMAL', precision, scale);
   return typeOf('DECIMAL', MAX_DIGITS, Math.max(MAX_DIGITS - (precision - scale), Math.min(scale, 6)));
@@ -117,7 +117,7 @@ export function commonType(a: SqlType, b: SqlType): SqlType | undefined {
   return typeOf(kinds.includes('TIMESTAMP_LTZ') ? 'TIMESTAMP_LTZ' : 'TIMESTAMP', precision);
 }
 
-/** Whether an INSERT may put the one in a column of the other with no CAST. */
+/** Whether INSERT may put a value of type `from` in a column of type `to` with no CAST. */
 export function fitsInto(from: SqlType, to: SqlType): boolean {
   if (from.kind === 'NULL' || from.kind === to.kind || (isTimestamp(from) && isTimestamp(to))) return true;
   if (from.kind === 'TIMESTAMP' && isTemporal(to)) return true;

@@ -18,11 +18,11 @@ import { noRecords } from '../no-records';
 export const AVRO_MAGIC = Buffer.from('Obj\x01', 'latin1');
 const SYNC_BYTES = 16;
 const LARGEST_BLOCK = LIMITS.avroBlock;
-/** A larger heap takes longer records than text may have. */
+/** The most bytes that a record may have. With a large heap, this is above the limit for a record of text. */
 const LONGEST_RECORD = Math.max(LIMITS.record, RECORD_MEMORY / 4);
 const BATCH = { records: 2000, bytes: 1 << 20 };
 
-/** The file may well be sound. */
+/** A limit was exceeded. Unlike other errors, this does not mean that the file is damaged. */
 class OverLimit extends Error {}
 
 function largeBlock(): OverLimit {
@@ -87,6 +87,7 @@ class Bytes {
   }
 }
 
+/** Reads an Avro container file in batches. A record's `line` is its number in the file. */
 export async function* readAvro(
   file: string,
   chunks: AsyncGenerator<Buffer>,
@@ -157,7 +158,7 @@ async function readMetadata(file: string, bytes: Bytes): Promise<Map<string, Buf
   return metadata;
 }
 
-/** Measures the record at `start` before anything is made of it. */
+/** Refuses the record at `start` if it is too long, before any memory is spent on decoding it. */
 function checkLength(writer: SchemaNode, block: Buffer, start: number): void {
   const input = new AvroInput(block, start, block.length);
   skipValue(writer, input);

@@ -16,7 +16,7 @@ export function parseFileSchema(file: string, bytes: Buffer | undefined): Schema
   if (bytes === undefined) throw new Error('its header has no schema');
   if (bytes.length > LIMITS.avroSchema) throw overLimit(`is over ${showLimit('avroSchema')} long`);
   const text = bytes.toString();
-  // Counted in the JSON, since it is building the types that takes the time and the memory.
+  // Fields are counted in the raw JSON, since it is building the types that takes the time and the memory.
   let fields = 0;
   for (const parts: unknown[] = [/^[\w.]+$/.test(text) ? text : JSON.parse(text.trim())]; parts.length > 0;) {
     const part = parts.pop();
@@ -35,6 +35,7 @@ export function parseFileSchema(file: string, bytes: Buffer | undefined): Schema
   }
 }
 
+/** Makes the decoder of a file's records: into the options' schema if there is one, and otherwise into JSON values. */
 export function readerOf(file: string, writer: SchemaNode, { schema, longs = 'number', warn }: ReadOptions): Read {
   if (schema === undefined) {
     const read = compileReader(writer, writer, 'bigint');
@@ -49,7 +50,10 @@ export function readerOf(file: string, writer: SchemaNode, { schema, longs = 'nu
   }
 }
 
-/** Tools that export files spell the outermost record and its fields as they please. Avro would give defaults. */
+/**
+ * Gives `schema` aliases for the file's spelling of the outermost record and its fields. Tools that export files spell
+ * those as they please, and Avro would fill an unmatched field with its default.
+ */
 function spelledAs(file: string, writer: RecordNode, schema: RecordNode, warn: ReadOptions['warn']): RecordNode {
   const names = writer.fields.map(({ name }) => name);
   const [all, others] = [new Set(names), new Names(unclaimed(schema, names))];

@@ -16,7 +16,7 @@ export class Names {
     return this.exact.has(name);
   }
 
-  /** Those that stand for the field: its own name, else an alias, else either in another spelling. */
+  /** The names that match the field: its own name, or else an alias, or else either of them in another spelling. */
   of({ name, aliases }: Named): string[] {
     const own = [name, ...aliases];
     const exact = own.find((each) => this.exact.has(each));
@@ -44,7 +44,7 @@ export function namesFor(field: Named, names: readonly string[]): string[] {
 
 const ownNames = new WeakMap<RecordNode, ReadonlySet<string>>();
 
-/** The names that are no field's own. */
+/** Those of `names` that are not exactly the name of one of the record's fields. */
 export function unclaimed(record: RecordNode, names: readonly string[]): string[] {
   const own = ownNames.get(record) ?? new Set(record.fields.map(({ name }) => name));
   ownNames.set(record, own);

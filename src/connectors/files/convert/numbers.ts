@@ -5,7 +5,7 @@ import { LIMITS } from '../limits';
 const SPACES = " '’\u00a0\u202f\u2009";
 const WHOLE = /^-?\d+$/;
 
-/** The second kind of grouping is India's: 12,34,567. */
+/** The pattern of a number with this decimal mark. Digits may be grouped in threes, or as in India: 12,34,567. */
 function pattern(mark: string, group: string): RegExp {
   const grouped = `[1-9]\\d{0,2}([${group}${SPACES}])\\d{3}(?:\\3\\d{3})*|[1-9]\\d?(?:[${group}]\\d\\d)+[${group}]\\d{3}`;
   return new RegExp(`^([+\\-\u2212]?)(\\d+|${grouped}|(?=[${mark}]\\d))(?:[${mark}](\\d+))?([eE][+-]?\\d+)?$`);
@@ -13,7 +13,10 @@ function pattern(mark: string, group: string): RegExp {
 
 const PATTERNS = { '.': pattern('.', ','), ',': pattern(',', '.') };
 
-/** The number as JavaScript writes it, with all its digits, if `text` is one where `mark` is the decimal mark. */
+/**
+ * Reads `text` as a number whose decimal mark is `mark`, and gives it in JavaScript's notation with all its digits. It
+ * gives undefined if the text is no such number.
+ */
 export function readingOf(text: string, mark: DecimalMark): string | undefined {
   if (text.length > LIMITS.scalar) return undefined;
   if (WHOLE.test(text)) return text;
@@ -24,7 +27,7 @@ export function readingOf(text: string, mark: DecimalMark): string | undefined {
   return `${sign && sign !== '+' ? '-' : ''}${whole!.replace(/\D/g, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`;
 }
 
-/** As `readingOf`, for a mark that may not be known. */
+/** Like `readingOf`, where the decimal mark may not be known. It throws if the text is then ambiguous. */
 export function numberText(text: string, { decimal, doubtsPoint }: Spelling): string | undefined {
   if (decimal !== undefined) return readingOf(text, decimal);
   const point = readingOf(text, '.');
@@ -37,13 +40,13 @@ export function numberText(text: string, { decimal, doubtsPoint }: Spelling): st
   );
 }
 
-/** Digits that a number would not give back: 007, 008.45, a phone number, or more than a double holds. */
+/** Whether converting to a number would lose digits: 007, 008.45, a phone number, or more than a double holds. */
 export function isIdLike(text: string): boolean {
   if (/^(?:-?0\d+(?:[.,]\d+)?|\+\d{7,})$/.test(text)) return true;
   return text.length > 15 && WHOLE.test(text) && !Number.isSafeInteger(Number(text));
 }
 
-/** What spreadsheets and databases write for no value. */
+/** Whether the text is one of those that spreadsheets and databases write for no value. */
 export function isMissing(text: string): boolean {
   return text === '' || (text.length <= 4 && /^(?:null|none|#?n\/a|na|\\N|-)$/i.test(text));
 }

@@ -10,9 +10,9 @@ import { isObject, withoutNull } from './to-schema';
 
 export const MILLIS: PrimitiveNode = { type: 'long', logical: { name: 'timestamp-millis' } };
 
-/** Epoch milliseconds, from those or from a time in words. */
+/** Converts a number of epoch milliseconds, or a date and time in text, to epoch milliseconds. */
 export function toMillis(time: unknown, spelling: Spelling): number {
-  // Kafka's timestamps have no finer digits.
+  // Digits past the millisecond are dropped, since Kafka's timestamps have none.
   const text = typeof time === 'string' ? time.replace(/(?<=:\d\d[.,]\d{3})\d+/, '') : time;
   const millis = toScalar(MILLIS, text, spelling);
   if (typeof millis === 'number') return millis;
@@ -35,7 +35,7 @@ interface Found {
   readonly node: SchemaNode | undefined;
 }
 
-/** `path` is a field's name in any spelling, or names with dots between them. */
+/** Finds a row's field for `flag`. `path` is the field's name in any spelling, or names with dots between them. */
 function fieldOf(row: unknown, schema: SchemaNode | undefined, path: string, flag: string): Found {
   let found: Found = { value: row, node: schema };
   for (const step of isObject(row) && Object.hasOwn(row, path) ? [path] : path.split('.')) {
@@ -67,7 +67,10 @@ export function timestampOf(row: unknown, schema: SchemaNode | undefined, path: 
   }
 }
 
-/** Several fields make an object, and so does one where the key's schema is a record. */
+/**
+ * Serialises a row's key from the fields at `paths`. Several fields make an object, and so does a single one if the
+ * key's schema is a record.
+ */
 export function keyOf(
   row: unknown,
   schema: SchemaNode | undefined,

@@ -13,7 +13,7 @@ import type { Spelling } from '../file-record';
 import { toJson } from './to-json';
 import { toSchema } from './to-schema';
 
-/** A topic's keys or its values: between JSON and the bytes of their serde. */
+/** Converts a topic's keys, or its values, between JSON and the bytes of their serde. */
 export class SerdeShape {
   readonly kind: 'avro' | 'string' | 'bytes' | 'json' | 'custom';
   /** What the serde takes, if that is known. */
@@ -32,7 +32,7 @@ export class SerdeShape {
     this.context = { topic: topic.name, part };
   }
 
-  /** For a value that already fits the schema. */
+  /** Serialises a value that already fits the schema. */
   serialize(value: unknown): Uint8Array {
     if (this.kind === 'json') return Buffer.from(stringifyJson(value));
     const written: unknown = synchronous(this.serde.serialize(value, this.context));
@@ -45,17 +45,17 @@ export class SerdeShape {
     return this.serialize(schema ? toSchema(schema, value, { ...spelling, longs }) : value);
   }
 
-  /** One line of JSON. */
+  /** Decodes the bytes, and gives the value as one line of JSON. */
   toJsonText(data: Buffer): string {
     const value = synchronous(this.serde.deserialize(data, this.context));
     if (this.schema) return JSON.stringify(toJson(this.schema, value, this.longs));
     if (this.kind === 'custom') return jsonLine(value);
-    // Its own text keeps every digit.
+    // The record's own JSON text is used, since it keeps every digit.
     const text = data.toString().trim();
     return /[\r\n]/.test(text) ? stringifyJson(parseJson(text)) : text;
   }
 
-  /** Whether `fromJson` gets the bytes' meaning back from the text that `toJsonText` made of them. */
+  /** Whether `text`, which `toJsonText` made of `data`, converts back with `fromJson` and loses nothing. */
   survives(data: Buffer, text: string): boolean {
     if (text === 'null') return false;
     try {

@@ -15,15 +15,15 @@ const NUMERIC_DATE = /^(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?$/;
 
 /** A time as it was written. */
 export interface WrittenTime {
-  /** The date and the clock to the second, as milliseconds since 1970 would be in UTC. */
+  /** The date and the time of day, to the second, in epoch milliseconds as if in UTC. */
   readonly wall: number;
   /** The digits after the seconds' point. */
   readonly fraction: string;
-  /** Milliseconds east of UTC, if it names a zone. */
+  /** The offset east of UTC in milliseconds, if the text names a zone. */
   readonly offset: number | undefined;
 }
 
-/** Gives nothing for text that is not laid out as a date. */
+/** Parses a date with an optional time and zone. It gives undefined for text that is not laid out as a date. */
 export function parseTime(text: string, order: DateOrder | undefined): WrittenTime | undefined {
   if (text.length > LIMITS.scalar) return undefined;
   const plain = text
@@ -41,7 +41,7 @@ export function parseTime(text: string, order: DateOrder | undefined): WrittenTi
   return { wall, fraction: match[5] ?? '', offset };
 }
 
-/** A time of day, as if on the first day of 1970. */
+/** Parses a time of day, as if it were on 1 January 1970. */
 export function parseClock(text: string): WrittenTime | undefined {
   const match = TIME_ALONE.exec(text.replace(/\s+/g, ' '));
   const wall = match ? clockOf(match.slice(1)) : NaN;
@@ -60,7 +60,7 @@ function offsetOf(text: string): number {
   return Number(hours) > 18 || Number(minutes) > 59 ? NaN : Number(`${sign}1`) * (+hours * 60 + +minutes) * 60_000;
 }
 
-/** Year, month and day. */
+/** Parses a date into its year, month and day. */
 function dateOf(text: string, order: DateOrder | undefined): number[] | undefined {
   const compact = /^(\d{4})(\d\d)(\d\d)$/.exec(text) ?? /^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]$/.exec(text);
   if (compact) return compact.slice(1).map(Number);
@@ -77,7 +77,10 @@ function dateOf(text: string, order: DateOrder | undefined): number[] | undefine
   throw new Ambiguity(`${show(text)} does not show which part is the day and which the month. Pass ${flags}.`);
 }
 
-/** The order that a date such as 31/01/2024 proves, or `null` if it is of that kind and proves none. */
+/**
+ * The order of day and month that a date such as 31/01/2024 proves. It is null for a date of that form that proves
+ * none, and undefined for other text.
+ */
 export function orderShownBy(text: string): DateOrder | null | undefined {
   const match = /^(\d\d?)([-/])(\d\d?)\2(\d{4}|\d\d)\b/.exec(text);
   if (match === null) return undefined;
@@ -102,7 +105,7 @@ function yearOf(text: string): number {
   return text.length > 2 ? +text : +text + (+text < 69 ? 2000 : 1900);
 }
 
-/** In units of which a second has ten to the power of `digits`. */
+/** The time since the epoch: in milliseconds if `digits` is 3, microseconds if 6, and nanoseconds if 9. */
 export function sinceEpoch(text: string, time: WrittenTime, digits: number, { timeZone }: Spelling): bigint {
   if (/[1-9]/.test(time.fraction.slice(digits)))
     throw new BadValue(`${show(text)} has more than the ${digits} digits after the seconds that the field holds.`);
@@ -113,7 +116,7 @@ export function sinceEpoch(text: string, time: WrittenTime, digits: number, { ti
 
 const zones = new Map<string, (time: number) => number>();
 
-/** Gives the zone's offset at each instant. */
+/** Looks up a time zone, and returns the function that gives its UTC offset at an instant. */
 export function zoneNamed(name: string): (time: number) => number {
   const known = zones.get(name);
   if (known !== undefined) return known;

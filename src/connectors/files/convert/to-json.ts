@@ -39,6 +39,6 @@ function unionToJson(node: UnionNode, value: unknown, longs: Longs): unknown {
     return { [name]: toJson(node.branches[wrappers.indexOf(name)], content, longs) };
   }
   const json = toJson(bare, value, longs);
-  // What has changed its kind could be taken for another branch.
+  // A value whose type changed in JSON could be taken for another branch, so it is wrapped in its branch's name.
   return typeof json === typeof value ? json : { [branchName(bare)]: json };
 }

@@ -8,9 +8,10 @@ import { LIMITS, showLimit } from '../limits';
 import { numberText, readingOf } from './numbers';
 import { parseClock, parseTime, sinceEpoch } from './times';
 
+/** The options for converting a file's values to a schema. */
 export interface Conversion extends Spelling {
   readonly longs?: Longs;
-  /** Hears of a property that the schema has no field for. */
+  /** Called with the name of each property that the schema has no field for. */
   readonly onUnknown?: (name: string) => void;
 }
 
@@ -96,7 +97,7 @@ function toWhole(node: ScalarNode, value: unknown, how: Conversion): number | bi
   if (isPlain) return wantsBigint ? BigInt(value as string) : Number(value);
   const digits = digitsOf(value, how);
   const whole = digits === undefined ? timeIn(node, value, how) : wholeOf(digits, value);
-  // One that is too large for a number stays exact, and the serde says what to do about it.
+  // An integer that is too large for a number stays a bigint, and the serde's error says what to do about it.
   return wantsBigint || !Number.isSafeInteger(Number(whole)) ? whole : Number(whole);
 }
 

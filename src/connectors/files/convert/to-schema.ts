@@ -22,7 +22,7 @@ export function isOptional(field: Field): boolean {
   return field.default !== undefined || isNullable(field.node);
 }
 
-/** The one type that a value has if it is not null, or else `node` itself. */
+/** The only branch of a union that is not null. Any other node is returned as it is. */
 export function withoutNull(node: SchemaNode): SchemaNode {
   const others = node.type === 'union' ? node.branches.filter(({ type }) => type !== 'null') : [];
   return others.length === 1 ? others[0] : node;
@@ -30,7 +30,7 @@ export function withoutNull(node: SchemaNode): SchemaNode {
 
 const defaults = new WeakMap<Field, () => unknown>();
 
-/** What an optional field is where the file has nothing for it. */
+/** The value of an optional field that the file leaves out: its default, or else null. */
 export function absentValue(field: Field, { longs = 'number' }: Conversion): unknown {
   if (field.default === undefined) return null;
   if (!defaults.has(field)) {
@@ -92,7 +92,10 @@ function toRecord(node: RecordNode, value: unknown, how: Conversion): Properties
 
 const unionOutcomes = new WeakMap<object, Map<UnionNode, { value: unknown } | { refusal: string }>>();
 
-/** Each branch that is tried converts the same parts again, which would double the work at each level of nesting. */
+/**
+ * `toUnion` with its outcome cached. Each branch that is tried converts the same parts again, which would otherwise
+ * double the work at each level of nesting.
+ */
 function toUnionOnce(node: UnionNode, value: unknown, how: Conversion): unknown {
   if (typeof value !== 'object' || value === null || withoutNull(node) !== node) return toUnion(node, value, how);
   if (!unionOutcomes.has(value)) unionOutcomes.set(value, new Map());
@@ -121,7 +124,7 @@ function toUnion(node: UnionNode, value: unknown, how: Conversion): unknown {
   const named = keys.length === 1 ? branches.find((branch) => branchName(branch) === keys[0]) : undefined;
   if (branches.length === 1 && named === undefined) return wrapped(branches[0], value);
 
-  // First the branch that it names, as Avro's JSON encoding does, then those of its own kind.
+  // The branch that the value names, as in Avro's JSON encoding, is tried first, and then those of its own kind.
   const { longs = 'number' } = how;
   const kind = value instanceof ExactNumber ? longs : typeof value;
   const rank = (branch: SchemaNode): number => {

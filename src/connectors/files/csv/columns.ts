@@ -15,11 +15,13 @@ import { type Conversion, toScalar } from '../convert/to-scalar';
 import { absentValue, isNullable, isOptional, toSchema, withoutNull } from '../convert/to-schema';
 import { ColumnSurvey } from './survey';
 
+/** One field of the records that a CSV file's rows become. */
 export interface Column {
   readonly name: string;
-  /** Of its cell, or -1 for a field that the file lacks. */
+  /** The index of the column's cell in a row, or -1 for a field that the file lacks. */
   readonly index: number;
   readonly field?: Field;
+  /** True if neither a schema nor --column gives the type, so that it is inferred from the cells. */
   readonly isInferred: boolean;
   readonly survey: ColumnSurvey;
 }
@@ -35,7 +37,7 @@ function isNumeric(node: SchemaNode): boolean {
   return ['int', 'long', 'float', 'double'].includes(node.type) || logicalOf(node)?.name === 'decimal';
 }
 
-/** One for each of the schema's fields. */
+/** Makes a column for each of the schema's fields, and matches it to a name in the header. */
 export function schemaColumns(
   file: string,
   line: number,
@@ -69,7 +71,7 @@ export function schemaColumns(
   return columns;
 }
 
-/** One for each cell of the header that has a name. */
+/** Makes a column for each cell of the header that has a name, for a file that is read with no schema. */
 export function headerColumns(file: string, line: number, names: readonly string[], options: ReadOptions): Column[] {
   const headings = new Names(names);
   const given = (options.columns ?? []).map((column) => {

@@ -6,13 +6,14 @@ import { FileError, type ReadOptions } from '../file-record';
 import { LIMITS } from '../limits';
 import { type Row, RowSplitter, TOO_WIDE, isTooWide } from './rows';
 
-/** Where two fit equally well, the comma is more likely within the cells. */
+/** The delimiters to try. The first wins a tie, so the comma is last: it is the most likely to be within cells. */
 const DELIMITERS = ['\t', ';', '|', ','];
 const LOOKS_AT_LINES = 100;
-/** Fewer rows of a very wide table are looked at. */
+/** The most cells that are searched for the header, so that fewer rows of a very wide table are read. */
 const LOOKS_AT_CELLS = 4 * LIMITS.columns;
 const SEPARATOR_LINE = /^"?sep=(.)"?[\s,;]*$/i;
 
+/** A CSV file's delimiter and column names, and where its records begin. */
 export interface Layout {
   readonly delimiter: string;
   readonly names: readonly string[];
@@ -96,7 +97,7 @@ function firstRows(lines: readonly string[], delimiter: string, start: number): 
   return rows.length > 0 || unread < 0 ? rows : [{ line: unread + 1, raw: lines[unread], cells: [lines[unread]] }];
 }
 
-/** The first row that names the most fields. It outranks any that merely has the shape of a header. */
+/** Takes as header the first row that names the most fields. Its score outranks any that `byShape` gives. */
 function byNames(delimiter: string, rows: readonly Row[], fields: readonly Field[]): Candidate | undefined {
   const counts = rows.map(({ cells }) => {
     const names = new Names(cells);
@@ -106,7 +107,7 @@ function byNames(delimiter: string, rows: readonly Row[], fields: readonly Field
   return most === 0 ? undefined : { delimiter, header: rows[counts.indexOf(most)], score: most * 1000 };
 }
 
-/** The first row that is about as wide and as full as most are. A title has a cell or two. */
+/** Takes as header the first row that is about as wide and as full as most. That skips a title of a cell or two. */
 function byShape(delimiter: string, rows: readonly Row[], searched: readonly Row[]): Candidate {
   const widthOf = ({ cells }: Row): number => cells.findLastIndex((cell) => cell !== '') + 1;
   const sound = rows.filter(({ fault }) => fault === undefined);

@@ -20,7 +20,10 @@ const LINE_BYTES = 32;
 /** A stream that falls silent for this long is live, and its first rows must not wait for a full sample. */
 const PATIENCE_MS = 1000;
 
-/** `reopen` reads the file anew, where that is possible. */
+/**
+ * Reads a CSV or TSV file in batches, after a sample has shown its layout and its columns' types. `reopen`, which a
+ * pipe lacks, reads the file again, so that every row is surveyed if the sample leaves a column undecided.
+ */
 export async function* readCsv(
   file: string,
   lines: AsyncGenerator<Lines>,
@@ -59,7 +62,7 @@ export async function* readCsv(
   }
 }
 
-/** Reads the first lines ahead: fewer if they are long, and from a pipe no more than come in good time. */
+/** Reads the first lines ahead. It takes fewer if they are long, or if a pipe falls silent. */
 function sample(lines: AsyncGenerator<Lines>, headerLine: number, isPipe: boolean): Promise<Peeked<Lines>> {
   let [filled, bytes] = [0, 0];
   const isEnough = (head: Lines[]): boolean => {
@@ -74,7 +77,7 @@ function sample(lines: AsyncGenerator<Lines>, headerLine: number, isPipe: boolea
   return peek(lines, isEnough, () => (isPipe && filled > 1 + headerLine ? PATIENCE_MS : undefined));
 }
 
-/** The first `sampled` parts have no row. One that came after them would be lost. */
+/** Checks that a file whose first `sampled` parts have no row is blank throughout, since a later row would be lost. */
 async function expectBlank(
   file: string,
   parts: AsyncIterable<Lines>,
@@ -108,7 +111,7 @@ async function* rowsOf(
   isAll: boolean,
 ): AsyncGenerator<Row[]> {
   const splitter = new RowSplitter(file, delimiter, from);
-  // Files that were joined repeat their header.
+  // Files that were concatenated repeat their header.
   const width = names.findLastIndex(Boolean) + 1;
   const isHeader = ({ cells }: Row): boolean =>
     names.length > 1 &&

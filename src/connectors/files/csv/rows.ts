@@ -2,12 +2,13 @@ import type { Lines } from '../decode-text';
 import { EndlessRecord, FileError } from '../file-record';
 import { LIMITS, showLimit } from '../limits';
 
+/** One row of a CSV file, with the line that it starts on and its raw text. */
 export interface Row {
   readonly line: number;
   readonly raw: string;
-  /** Without the spaces around them, except within quotes. They end with the first one past the limit. */
+  /** The cells, trimmed except within quotes. A row with too many is cut off one cell past the limit. */
   readonly cells: readonly string[];
-  /** Set if its quotes are wrong. */
+  /** The error message, if the row's quotes are wrong. */
   readonly fault?: string;
 }
 
@@ -41,7 +42,7 @@ class QuotedRow {
   /** A quoted cell is a range of the row's text, so that the text is held only once. */
   readonly cells: (string | readonly [start: number, end: number])[] = [];
   fault: string | undefined;
-  /** Where the text of the cell starts whose quote is open. */
+  /** While a cell's quote is open, the position in the row's text where that cell's content starts. */
   quotedFrom: number | undefined;
   length = -1;
   /** Lines are joined as they come, since a short string takes many times its length. */
@@ -50,7 +51,7 @@ class QuotedRow {
 
   constructor(readonly line: number) {}
 
-  /** Returns where the line starts in the row's text. */
+  /** Appends a line, and returns where it starts in the row's text. */
   addLine(text: string): number {
     if (this.lines.length === LINES_TO_JOIN) this.joined += `${this.lines.splice(0).join('\n')}\n`;
     this.lines.push(text);
@@ -69,7 +70,7 @@ class QuotedRow {
   }
 }
 
-/** Makes rows of lines. A row with wrong quotes is marked, and the next is read as if nothing had happened. */
+/** Splits lines into CSV rows. A row with wrong quotes gets a `fault`, and the next row is read as usual. */
 export class RowSplitter {
   private open: QuotedRow | undefined;
 
@@ -80,7 +81,7 @@ export class RowSplitter {
     private readonly from = 1,
   ) {}
 
-  /** Leaves out blank rows. */
+  /** Returns the rows that these lines complete, without the blank ones. */
   push({ first, lines }: Lines): Row[] {
     const rows: Row[] = [];
     for (let index = Math.max(this.from - first, 0); index < lines.length; index++) {
@@ -128,7 +129,7 @@ export class RowSplitter {
       if (text.slice(close + 1, end).trim() !== '') {
         const where = line === row.line ? '' : ` in line ${line}`;
         row.fault = `Text follows a closing quote${where}. ${QUOTE_ADVICE}`;
-        // To skip this row would take the lines that its stray quote has swallowed with it.
+        // This ends the file, since skipping the row would also drop the lines that its stray quote has swallowed.
         if (where) throw new FileError(this.file, row.line, row.fault);
       }
       row.addCell([row.quotedFrom, offset + close]);

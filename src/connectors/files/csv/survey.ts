@@ -2,10 +2,10 @@ import type { ColumnType, DateOrder, DecimalMark, Spelling } from '../file-recor
 import { isIdLike, isMissing, readingOf } from '../convert/numbers';
 import { orderShownBy } from '../convert/times';
 
-/** A phone number or an address can look like this too. */
+/** Digits in groups with no decimal mark. They do not prove a number: a phone number or an IP address looks alike. */
 const MERELY_GROUPED = /^\+?\d+(?:\s\d{3})+$|^\d+(?:\.\d{3}){2,}$/;
 
-/** Shared, since a table may have very many columns. */
+/** The empty set that all columns share, since a table may have very many columns. */
 const NONE: ReadonlySet<never> = new Set();
 
 function including<T>(items: ReadonlySet<T>, item: T): ReadonlySet<T> {
@@ -14,11 +14,14 @@ function including<T>(items: ReadonlySet<T>, item: T): ReadonlySet<T> {
 
 /** What a column's cells show of its type, and of how its numbers and dates are written. */
 export class ColumnSurvey {
+  /** The decimal marks that some cell has proved. */
   marks: ReadonlySet<DecimalMark> = NONE;
+  /** The orders of day and month that some cell has proved. */
   orders: ReadonlySet<DateOrder> = NONE;
-  /** The first cell that speaks against numbers. */
+  /** The first cell that is not a number. */
   firstText: { readonly cell: string; readonly line: number } | undefined;
   numbers = 0;
+  /** How many cells match `MERELY_GROUPED`. They are not counted in `numbers`. */
   grouped = 0;
   private booleans = 0;
   private texts = 0;
@@ -26,7 +29,7 @@ export class ColumnSurvey {
   private hasOpenNumber = false;
   private hasOpenDate = false;
 
-  /** `type` is absent if it is to be inferred. */
+  /** `stated` is the column's type, or undefined if that is to be inferred. */
   constructor(private readonly stated: ColumnType | undefined) {}
 
   add(cell: string, line: number): void {
@@ -50,7 +53,7 @@ export class ColumnSurvey {
     else if (order === null) this.hasOpenDate = true;
   }
 
-  /** Where most cells are numbers, the others are mistakes. */
+  /** The stated or inferred type. If most cells are numbers, the column is numeric and the others are mistakes. */
   get type(): ColumnType {
     const { stated, hasIds, numbers, grouped, booleans, texts } = this;
     if (stated !== undefined || hasIds) return stated ?? 'string';
@@ -58,14 +61,17 @@ export class ColumnSurvey {
     return booleans > 0 && numbers + grouped + texts === 0 ? 'boolean' : 'string';
   }
 
-  /** Whether later cells could change how it is read. */
+  /** Whether later cells could change how the column is read. */
   get isOpen(): boolean {
     const { stated, hasOpenNumber, hasOpenDate, marks, orders } = this;
     return stated === undefined || (hasOpenNumber && marks.size === 0) || (hasOpenDate && orders.size === 0);
   }
 }
 
-/** What is given outranks the column's own cells, and those the other columns'. */
+/**
+ * Decides how each column writes numbers and dates. The options in `given` come first, then what the column's own cells
+ * prove, and then what the other columns' cells prove.
+ */
 export function spellingsOf(
   all: readonly ColumnSurvey[],
   delimiter: string,
@@ -74,7 +80,7 @@ export function spellingsOf(
   const typed = all.filter(({ type }) => type !== 'string');
   const marks = new Set(typed.flatMap((column) => [...column.marks]));
   const orders = new Set(typed.flatMap((column) => [...column.orders]));
-  // Between commas, one column's decimal commas say little about another's points.
+  // In a file that commas delimit, one column's decimal commas say little about another's points.
   const fileMark = delimiter === ',' && marks.has(',') ? undefined : onlyOf(marks);
   return (own) => ({
     decimal: given.decimal ?? (own.marks.size > 0 ? onlyOf(own.marks) : fileMark),

@@ -21,7 +21,7 @@ function isRounded(token: string): boolean {
   return /^-?\d+$/.test(token) ? !Number.isSafeInteger(Number(token)) : String(Number(token)) !== token;
 }
 
-/** `long` says what a number becomes that `JSON.parse` would round. */
+/** Parses JSON without losing digits. `long` says what a number becomes that `JSON.parse` would round. */
 export function parseJson(
   text: string,
   long: (digits: string) => unknown = (digits) => new ExactNumber(digits),
@@ -62,7 +62,7 @@ function withLongsMarked(text: string): string {
   return parts.join('') + text.slice(from);
 }
 
-/** A reviver would do, but it needs the stack for each level. */
+/** Replaces each marked number with what `long` makes of it. A reviver would overflow the stack on deep values. */
 function withMarksReplaced(value: unknown, long: (digits: string) => unknown): unknown {
   const root = { value };
   for (const holders: Properties[] = [root]; holders.length > 0;) {
@@ -78,6 +78,7 @@ function withMarksReplaced(value: unknown, long: (digits: string) => unknown): u
   return root.value;
 }
 
+/** `JSON.stringify`, but an `ExactNumber` is written as a number with all its digits. */
 export function stringifyJson(value: unknown): string {
   const text = JSON.stringify(value) ?? 'null';
   return text.includes('\\u0000') ? text.replace(/\{"\\u0000digits":"([\d.eE+-]+)"\}/g, '$1') : text;

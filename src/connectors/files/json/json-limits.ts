@@ -3,7 +3,7 @@ import { stringEnd } from './exact-json';
 import { BadValue } from '../file-record';
 import { LIMITS, showLimit } from '../limits';
 
-/** Small objects share their keys, and a larger one is a hash table with its own. */
+/** Keys past this many count as memory: V8 shares small objects' keys, but a large object is a hash table. */
 const MANY_KEYS = 1000;
 const KEY_BYTES = 80;
 
@@ -11,7 +11,7 @@ const KEY_BYTES = 80;
 export function withinJsonLimits(text: string): string {
   if (text.length <= LIMITS.nesting) return text;
   let [depth, memory] = [0, 0];
-  /** Of the open object at each depth. */
+  /** How many keys the open object at each depth has so far. */
   const keys: number[] = [];
   for (let at = 0; at < text.length; at++) {
     const char = text[at];

@@ -13,16 +13,18 @@ export async function* splitJson(file: string, pieces: AsyncIterable<string>): A
   yield splitter.end();
 }
 
-/** It only matches quotes and brackets. Whether a record is valid is for `JSON.parse` to say. */
+/** Finds where records start and end, by matching quotes and brackets. `JSON.parse` later says if they are valid. */
 class JsonSplitter {
   private place: 'start' | 'in-array' | 'after-array' | 'in-sequence' = 'start';
   private line = 1;
-  /** Of the record under way, or 0 between records. */
+  /** The line where the current record starts, or 0 between records. */
   private startLine = 0;
+  /** The current record's text from earlier pieces. */
   private earlier = '';
   private depth = 0;
   private inString = false;
   private isEscaped = false;
+  /** True while the current record is a value with no brackets or quotes, such as a number. */
   private isBare = false;
 
   constructor(private readonly file: string) {}
