@@ -38,7 +38,7 @@ export async function runEmbedded({ graph, kafka }: LoadedApp, flags: WorkerFlag
     throw new TidemarkError('The job reads no topic, so each worker would run all of it. Leave out --workers.');
   const { sinks, deadLetters } = userTopics(graph);
   if (sinks.length + deadLetters.length === 0) return runWith(graph, flags, stop, undefined);
-  const run = async (log: Log): Promise<void> => runWith(graph, flags, stop, await Forwarder.open(log, graph, flags));
+  const run = async (log: Log): Promise<void> => runWith(graph, flags, stop, await TopicForwarder.open(log, graph, flags));
   await withLog(kafkaConfigOf(flags, kafka), run, flags.compression);
 }
 
@@ -46,7 +46,7 @@ async function runWith(
   graph: Graph,
   flags: WorkerFlags,
   stop: AbortSignal,
-  forwarder: Forwarder | undefined,
+  forwarder: TopicForwarder | undefined,
 ): Promise<void> {
   const output = new LineOutput(processTerminal(stop).stdout);
   const signal = AbortSignal.any([stop, output.closed]);
@@ -74,7 +74,7 @@ function paused(feeds: Feeds, isCongested: () => boolean): Feeds {
 }
 
 /** Copies what a local run writes to the real topics, one transaction at a time. */
-class Forwarder {
+class TopicForwarder {
   private writing: Promise<void> | undefined;
   private failure: { readonly error: unknown } | undefined;
 
@@ -83,10 +83,10 @@ class Forwarder {
     private readonly topics: ReadonlyMap<string, TopicBatches>,
   ) {}
 
-  static async open(log: Log, graph: Graph, { replicationFactor }: WorkerFlags): Promise<Forwarder> {
+  static async open(log: Log, graph: Graph, { replicationFactor }: WorkerFlags): Promise<TopicForwarder> {
     const topics = await setUpUserTopics(log, graph, replicationFactor, { ...userTopics(graph), sources: [] });
     const batches = new Map([...topics].map(([name, found]) => [name, new TopicBatches(found)]));
-    return new Forwarder(new TopicWriter(log, graph.name), batches);
+    return new TopicForwarder(new TopicWriter(log, graph.name), batches);
   }
 
   get isCongested(): boolean {

@@ -34,14 +34,14 @@ export function addProduceCommand(program: Command): void {
 
 async function produce(file: string, name: string, paths: string[], flags: Flags): Promise<void> {
   const { logToStderr, processTerminal } = await import('../files/terminal.js');
-  const { Production } = await import('../files/produce-files.js');
+  const { FileProducer } = await import('../files/produce-files.js');
   logToStderr();
   const { graph, kafka } = await (await import('../loading/load-app.js')).loadApp(file);
   const topic = (await import('../files/job-topic.js')).jobTopic(graph, name);
   await withLog(
     kafkaConfigOf(flags, kafka),
     (log) =>
-      new Production(log, graph, topic, flags, processTerminal(stopOnSignal())).run(paths.length > 0 ? paths : ['-']),
+      new FileProducer(log, graph, topic, flags, processTerminal(stopOnSignal())).run(paths.length > 0 ? paths : ['-']),
     flags.compression,
   );
 }

@@ -4,7 +4,7 @@ import type { Feeds } from '../../runtime/local/embedded-sources';
 import type { HostedRun } from '../../runtime/local/local-host';
 import type { FileInput } from './file-input';
 
-interface Fed {
+interface FileFeed {
   readonly input: FileInput;
   /** The tasks' inputs that read the file's partitions. */
   readonly readers: readonly SourceInput[];
@@ -15,7 +15,7 @@ interface Fed {
  * file however long that takes. So results do not depend on the speed of reading.
  */
 export class FileFeeds implements Feeds {
-  private readonly files: readonly Fed[];
+  private readonly files: readonly FileFeed[];
   private readonly written: ReadonlySet<string>;
 
   constructor(
@@ -29,7 +29,7 @@ export class FileFeeds implements Feeds {
     this.written = new Set([...sinks.map(({ topic }) => topic.name), ...deadLetters]);
     const all = run.tasks.flatMap((task) => task.inputs).filter((reader) => reader instanceof SourceInput);
     this.files = inputs.map((input) => {
-      const partitions = [...input.lanes.values()].map(({ partition }) => partition);
+      const partitions = [...input.filePartitions.values()].map(({ partition }) => partition);
       const readers = all.filter(
         ({ spec }) => spec.topic === input.file.topic.name && partitions.includes(spec.partition),
       );
@@ -64,18 +64,18 @@ export class FileFeeds implements Feeds {
   release(topic: string, offset: number, partition: number): void {
     this.hosted.embedded.release(topic, offset, partition);
     for (const { input, readers } of this.of(topic)) {
-      const lane = [...input.lanes.values()].find((each) => each.partition === partition);
+      const filePartition = [...input.filePartitions.values()].find((each) => each.partition === partition);
       // The line of a record whose timestamp leapt ahead is kept, since the final diagnosis may name it.
       const leap = readers.find(({ spec, timed }) => spec.partition === partition && timed)?.jumps.seen.leap;
-      lane?.release(offset, leap?.offset);
+      filePartition?.release(offset, leap?.offset);
     }
   }
 
-  private of(topic: string): Fed[] {
+  private of(topic: string): FileFeed[] {
     return this.files.filter(({ input }) => input.file.topic.name === topic);
   }
 
-  private feed(wanted: readonly Fed[]): boolean {
+  private feed(wanted: readonly FileFeed[]): boolean {
     // A pipe may stay silent for good, so only a file is waited for.
     if (wanted.some(({ input }) => !input.isReady && input.file.source.isRepeatable)) return false;
     const ready = wanted.filter(({ input }) => input.isReady);
@@ -93,7 +93,7 @@ export class FileFeeds implements Feeds {
 }
 
 /** The files that the job is waiting for. To read any other would only fill memory. */
-function furthestBehind(open: readonly Fed[]): Fed[] {
+function furthestBehind(open: readonly FileFeed[]): FileFeed[] {
   const timed = open.flatMap(({ readers }) => readers.filter((reader) => reader.timed));
   const lowest = Math.min(...timed.map(({ outputWatermark }) => outputWatermark));
   return open.filter(({ readers }) =>

@@ -2,11 +2,11 @@ import type { Graph, GraphNode, Link, RecordOrigin, TopicSettings } from '../../
 import { userTopics } from '../../engine/plan/user-topics';
 import { avroPartsOf } from '../../base/serde/avro/avro';
 import type { Serde } from '../../base/serde/serde';
-import type { Lane } from './file-input';
+import type { FilePartition } from './file-input';
 
 /** A source topic whose records come from files. */
-export interface StandIn {
-  readonly lanes: readonly Lane[];
+export interface FileBackedTopic {
+  readonly filePartitions: readonly FilePartition[];
   /** The serde that the job's sources read the values with. */
   readonly value: Serde<unknown>;
 }
@@ -18,16 +18,16 @@ export function withoutRegistry(topic: TopicSettings): TopicSettings {
 }
 
 /**
- * Rewrites a job's graph for a run on files. `standIns` has the topics that files replace, by name. If every topic has
+ * Rewrites a job's graph for a run on files. `fileBackedTopics` has the topics that files replace, by name. If every topic has
  * one partition, nothing needs a shuffle: the job is then one task, so that an error anywhere in it can name the line.
  * Otherwise every keyed input takes a shuffle, since a file is not partitioned by key.
  */
-export function fileGraph(graph: Graph, standIns: ReadonlyMap<string, StandIn>): Graph {
+export function fileGraph(graph: Graph, fileBackedTopics: ReadonlyMap<string, FileBackedTopic>): Graph {
   const { sources, sinks } = userTopics(graph);
   const partitionsOf = (name: string): number => {
     const choosers = sinks.filter(({ topic, select }) => topic.name === name && select.partition);
     const chosen = choosers.map(({ topic }) => topic.partitions ?? 1);
-    return Math.max(standIns.get(name)?.lanes.length ?? 1, ...chosen);
+    return Math.max(fileBackedTopics.get(name)?.filePartitions.length ?? 1, ...chosen);
   };
   const spreads = graph.nodes.some(({ inputs }) => inputs.some(({ routing }) => routing.kind === 'spread'));
   const isOneTask = !spreads && sources.every(({ topic }) => partitionsOf(topic.name) === 1);
@@ -47,11 +47,11 @@ export function fileGraph(graph: Graph, standIns: ReadonlyMap<string, StandIn>):
     if (node.kind === 'print') return { ...node, inputs, label: String(graph.nodes.indexOf(node)) };
     if (node.kind !== 'source') return { ...node, inputs };
     if (node.feed) return node;
-    const standIn = standIns.get(node.topic.name);
-    if (standIn === undefined) return { ...node, topic: local(node.topic), origin: originOf([]) };
+    const fileBacked = fileBackedTopics.get(node.topic.name);
+    if (fileBacked === undefined) return { ...node, topic: local(node.topic), origin: originOf([]) };
     const topic = local(node.topic);
-    const value = topic.value === standIn.lanes[0].file.topic.value ? standIn.value : topic.value;
-    return { ...node, topic: { ...topic, value }, origin: originOf(standIn.lanes) };
+    const value = topic.value === fileBacked.filePartitions[0].file.topic.value ? fileBacked.value : topic.value;
+    return { ...node, topic: { ...topic, value }, origin: originOf(fileBacked.filePartitions) };
   };
   for (const node of graph.nodes) copies.set(node, copy(node));
   // A partitioner of the job's own counts on the partitions that it would have on Kafka.
@@ -59,9 +59,9 @@ export function fileGraph(graph: Graph, standIns: ReadonlyMap<string, StandIn>):
   return { ...graph, parallelism: spreads ? (graph.parallelism ?? widest) : 1, nodes: [...copies.values()] };
 }
 
-function originOf(lanes: readonly Lane[]): RecordOrigin {
+function originOf(filePartitions: readonly FilePartition[]): RecordOrigin {
   return {
-    placeOf: (partition, offset) => lanes.at(partition)?.placeOf(offset),
-    faultAt: (partition, offset) => lanes.at(partition)?.faults.get(offset),
+    placeOf: (partition, offset) => filePartitions.at(partition)?.placeOf(offset),
+    faultAt: (partition, offset) => filePartitions.at(partition)?.faults.get(offset),
   };
 }

@@ -5,7 +5,7 @@ import { bytes } from '../../base/serde/basic-serdes';
 import type { LocalCluster } from '../../runtime/local/local-cluster';
 
 /** One partition of a topic that files stand in for. It knows the line of each record that is not yet processed. */
-export class Lane {
+export class FilePartition {
   /** The errors of records that could not be read, by offset. */
   readonly faults = new Map<number, Error>();
   private lines: number[] = [];
@@ -53,10 +53,10 @@ export class FileInput {
   private wake!: () => void;
   private readonly raw: TopicSettings;
 
-  /** `lanes` is keyed by the partition number that the file's envelopes name, or 0 if they name none. */
+  /** `filePartitions` is keyed by the partition number that the file's envelopes name, or 0 if they name none. */
   constructor(
     readonly file: TopicFile,
-    readonly lanes: ReadonlyMap<number, Lane>,
+    readonly filePartitions: ReadonlyMap<number, FilePartition>,
     /** Whether the job takes event time from the Kafka timestamp. */
     private readonly needsTimestamps: boolean,
   ) {
@@ -84,9 +84,9 @@ export class FileInput {
       const { key, value, timestamp, headers, partition = 0 } = record;
       if (this.needsTimestamps && timestamp === undefined && value !== null && !record.fault)
         throw this.untimed(record);
-      const lane = this.lanes.get(partition) ?? this.lanes.get(partition % this.lanes.size)!;
-      local.add(this.raw, value, { key, timestamp, headers, partition: lane.partition });
-      lane.add(record);
+      const filePartition = this.filePartitions.get(partition) ?? this.filePartitions.get(partition % this.filePartitions.size)!;
+      local.add(this.raw, value, { key, timestamp, headers, partition: filePartition.partition });
+      filePartition.add(record);
     }
     this.read += records.length;
     if (records.length > 0) this.latest = [records[0].line, records.at(-1)!.line];

@@ -8,15 +8,15 @@ import { userTopics } from '../../engine/plan/user-topics';
 import { json } from '../../base/serde/basic-serdes';
 import { prepareToWrite } from '../../runtime/worker/setup/prepare-serdes';
 import type { RunFileFlags } from '../options/file-flags';
-import { type StandIn, withoutRegistry } from './file-graph';
-import { FileInput, Lane } from './file-input';
+import { type FileBackedTopic, withoutRegistry } from './file-graph';
+import { FileInput, FilePartition } from './file-input';
 import { fileOptionsOf } from './file-options';
 import { watchSpelling } from './spelling-watch';
 import { type Terminal, sourceNamed, warnOnce } from './terminal';
 
 export interface OpenInputs {
   readonly inputs: readonly FileInput[];
-  readonly standIns: ReadonlyMap<string, StandIn>;
+  readonly fileBackedTopics: ReadonlyMap<string, FileBackedTopic>;
 }
 
 /**
@@ -33,27 +33,27 @@ export async function openInputs(
   const paths = pathsByTopic(graph, sources, flags.input ?? []);
   const warn = warnOnce(terminal.logger);
   const inputs: FileInput[] = [];
-  const standIns = new Map<string, StandIn>();
+  const fileBackedTopics = new Map<string, FileBackedTopic>();
   for (const [name, own] of paths) {
     const readers = sources.filter((source) => source.topic.name === name);
     const topic = withoutRegistry(readers[0].topic);
     await prepareToWrite(topic);
     const options = { ...fileOptionsOf(flags, name, [...paths.keys()]), warn };
     const files = own.map((path) => new TopicFile(sourceNamed(path, terminal), topic, options));
-    const lanes: Lane[] = [];
+    const filePartitions: FilePartition[] = [];
     for (const file of files) {
       const named = await partitionsIn(file, terminal.signal);
-      const added = new Map(named.map((partition, index) => [partition, new Lane(file, lanes.length + index)]));
-      lanes.push(...added.values());
+      const added = new Map(named.map((partition, index) => [partition, new FilePartition(file, filePartitions.length + index)]));
+      filePartitions.push(...added.values());
       inputs.push(new FileInput(file, added, readers.some(usesRecordTime)));
     }
     const mayBeTable = files.some(
       ({ source }) => !/json|avro|lines/.test(options.format ?? formatByName(source.name) ?? ''),
     );
     const isWatched = topic.value === json() && mayBeTable;
-    standIns.set(name, { lanes, value: isWatched ? watchSpelling(topic.value, files, onMisread) : topic.value });
+    fileBackedTopics.set(name, { filePartitions, value: isWatched ? watchSpelling(topic.value, files, onMisread) : topic.value });
   }
-  return { inputs, standIns };
+  return { inputs, fileBackedTopics };
 }
 
 function usesRecordTime({ timed, watermarks }: SourceNode): boolean {

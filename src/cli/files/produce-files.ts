@@ -15,7 +15,7 @@ import { copyPipe } from './copy-pipe';
 import { fileOptionsOf } from './file-options';
 import type { ProduceResult } from '../output/json-results';
 import type { JobTopic } from './job-topic';
-import { Progress, type Terminal, sourceNamed, warnOnce } from './terminal';
+import { ProgressReporter, type Terminal, sourceNamed, warnOnce } from './terminal';
 import { TopicBatches, TopicWriter } from './topic-writer';
 
 export interface ProduceFlags extends FileFlags {
@@ -30,8 +30,8 @@ export interface ProduceFlags extends FileFlags {
 const TRANSACTION_BYTES = 8 << 20;
 
 /** Runs `tidemark produce`: checks files, and then writes them to one of a job's topics. */
-export class Production {
-  private readonly progress: Progress;
+export class FileProducer {
+  private readonly progress: ProgressReporter;
   private readonly warn: (message: string) => void;
   private readonly writer: TopicWriter;
   private folder: string | undefined;
@@ -49,7 +49,7 @@ export class Production {
   ) {
     const describe = (): string =>
       `Checked ${counted(this.checked, 'record')}, and wrote ${this.written.toLocaleString('en')}.`;
-    this.progress = new Progress(terminal, describe);
+    this.progress = new ProgressReporter(terminal, describe);
     this.warn = warnOnce(this.progress.logger);
     this.writer = new TopicWriter(log, graph.name);
   }
@@ -83,7 +83,7 @@ export class Production {
   private async open(paths: readonly string[], isLive: boolean): Promise<TopicFile[]> {
     const { topic, terminal, warn } = this;
     const options = { ...fileOptionsOf(this.flags, topic.name, [topic.name]), exactNumbers: true, warn };
-    if (!options.key && !options.envelope && countsOnKeys(this.graph, topic.name)) {
+    if (!options.key && !options.envelope && reliesOnKeys(this.graph, topic.name)) {
       throw new TidemarkError(
         `The job reads topic '${topic.name}' as alreadyPartitioned, so its records need keys. Pass --key with the field that keyBy selects.`,
       );
@@ -201,7 +201,7 @@ export class Production {
 }
 
 /** Whether an operator reads the topic as `alreadyPartitioned`, and so relies on its records' keys. */
-function countsOnKeys(graph: Graph, topic: string): boolean {
+function reliesOnKeys(graph: Graph, topic: string): boolean {
   const isFed = (node: GraphNode): boolean =>
     node.kind === 'source'
       ? node.topic.name === topic

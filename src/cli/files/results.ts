@@ -15,7 +15,7 @@ import { withoutRegistry } from './file-graph';
 import type { LineOutput, Terminal } from './terminal';
 
 /** Decides what of a job's output goes to standard output, and in what form. */
-export class Results {
+export class ResultPrinter {
   /** The JSON converters of each topic that the job writes. A dead-letter topic has none, and is shown as bytes. */
   private readonly topics = new Map<string, Shapes | undefined>();
   private readonly shown: readonly string[];

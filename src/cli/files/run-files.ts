@@ -14,8 +14,8 @@ import { FileFeeds } from './file-feeds';
 import { fileGraph } from './file-graph';
 import type { FileInput } from './file-input';
 import { type OpenInputs, openInputs } from './open-inputs';
-import { Results } from './results';
-import { LineOutput, Progress, type Terminal } from './terminal';
+import { ResultPrinter } from './results';
+import { LineOutput, ProgressReporter, type Terminal } from './terminal';
 
 /** Runs a job on the files that `flags` name. Resolves with whether it got to their end. */
 export async function runFiles(
@@ -31,11 +31,11 @@ export async function runFiles(
   let hosted: HostedRun | undefined;
   let opened: OpenInputs | undefined;
   let misread: Error | undefined;
-  const progress = new Progress(outer, () => (hosted ? countsText(hosted.run.status('running').counters) : 'Reading.'));
+  const progress = new ProgressReporter(outer, () => (hosted ? countsText(hosted.run.status('running').counters) : 'Reading.'));
   const terminal = { ...outer, logger: progress.logger };
   try {
-    const results = new Results(graph, flags, output, terminal);
-    const { inputs, standIns } = (opened = await openInputs(graph, flags, terminal, (error) => (misread ??= error)));
+    const results = new ResultPrinter(graph, flags, output, terminal);
+    const { inputs, fileBackedTopics } = (opened = await openInputs(graph, flags, terminal, (error) => (misread ??= error)));
     const host: LocalHost = {
       feeds: (run) => new FileFeeds((hosted = run), inputs, () => output.isCongested, signal),
       print: results.print,
@@ -48,7 +48,7 @@ export async function runFiles(
         void output.flush().then(hosted!.wake);
       },
     };
-    const { counters } = await runHosted(fileGraph(graph, standIns), { signal, logger: terminal.logger, http }, host);
+    const { counters } = await runHosted(fileGraph(graph, fileBackedTopics), { signal, logger: terminal.logger, http }, host);
     const isFinished = !signal.aborted;
     await output.end();
     progress.stop();
@@ -73,7 +73,7 @@ function countsText({ recordsIn, recordsOut, late, skipped, deadLettered, tombst
 }
 
 function summarise(
-  { inputs, standIns }: OpenInputs,
+  { inputs, fileBackedTopics }: OpenInputs,
   counters: JobCounters,
   { run }: HostedRun,
   finished: boolean,
@@ -84,7 +84,7 @@ function summarise(
     code,
     message: message
       .replace(/([\w.-]+) partition (\d+) offset (\d+)/, (whole, topic: string, partition: string, offset: string) => {
-        return standIns.get(topic)?.lanes.at(Number(partition))?.placeOf(Number(offset)) ?? whole;
+        return fileBackedTopics.get(topic)?.filePartitions.at(Number(partition))?.placeOf(Number(offset)) ?? whole;
       })
       .replace(', and run the job again after tidemark reset', ''),
   });

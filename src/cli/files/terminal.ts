@@ -92,7 +92,7 @@ export class LineOutput {
 }
 
 /** Shows a command's progress: on a terminal as one line that rewrites itself, and elsewhere as a periodic log line. */
-export class Progress {
+export class ProgressReporter {
   private readonly timer: NodeJS.Timeout;
   private isShown = false;
   /** A logger that clears the progress line before each message. */

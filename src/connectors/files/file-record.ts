@@ -17,7 +17,7 @@ export type DecimalMark = '.' | ',';
 export interface Spelling {
   readonly decimal?: DecimalMark;
   /** True if the point in 1.234 may be a thousands separator, as in a file with semicolons. */
-  readonly doubtsPoint?: boolean;
+  readonly pointMayGroup?: boolean;
   readonly dateOrder?: DateOrder;
   /** The zone of a time that names none. It is UTC by default. */
   readonly timeZone?: string;

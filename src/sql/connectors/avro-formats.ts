@@ -7,7 +7,7 @@ import { showDecimal } from '../values/decimals';
 import { whole } from '../values/numbers';
 import { DAY } from '../values/times';
 import { type Kind, type Scalar, type SqlType, showType } from '../values/types';
-import type { Declaration, Field } from './connector';
+import type { TableDeclaration, Field } from './connector';
 import { fieldReader } from './fields';
 import { type Format, type FormatFactory, objectPacker, propertyGetter } from './format';
 import type { Options } from './options';
@@ -77,7 +77,7 @@ function checkFits(schema: SchemaNode, fields: readonly Field[]): void {
   }
 }
 
-function reader(field: Field, declaration: Declaration): (given: unknown) => Scalar {
+function reader(field: Field, declaration: TableDeclaration): (given: unknown) => Scalar {
   const { kind } = field.type;
   if (kind === 'BIGINT') return (given) => whole(given as bigint);
   if (kind === 'TIMESTAMP' || kind === 'TIMESTAMP_LTZ') return Number;
@@ -89,14 +89,14 @@ function writer({ type: { kind, scale } }: Field): (value: never) => unknown {
   return kind === 'DATE' ? (time: number) => formatDate(time / DAY) : (value) => value;
 }
 
-function avroFormat(fields: readonly Field[], prefix: string, declaration: Declaration, settings: AvroOptions): Format {
+function avroFormat(fields: readonly Field[], prefix: string, declaration: TableDeclaration, settings: AvroOptions): Format {
   const { options } = declaration;
   const key = `${prefix}schema`;
   const text = options.text(key);
   if (text === undefined) derivedSchema(fields, true);
   else
     checkFits(
-      options.placed(key, () => parseSchema(text)),
+      options.withErrorsAt(key, () => parseSchema(text)),
       fields,
     );
   return {
@@ -119,7 +119,7 @@ export const confluentAvro: FormatFactory = (fields, prefix, declaration) => {
   const { options } = declaration;
   const key = `${prefix}${options.text(`${prefix}schema-registry.url`) === undefined ? '' : 'schema-registry.'}url`;
   const url = options.required(key, "the registry's address");
-  const registry = options.placed(key, () => schemaRegistry({ url, auth: authOf(options, prefix) }));
+  const registry = options.withErrorsAt(key, () => schemaRegistry({ url, auth: authOf(options, prefix) }));
   const name = options.text(`${prefix}subject`);
   return avroFormat(fields, prefix, declaration, {
     registry,

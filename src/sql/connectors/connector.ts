@@ -16,7 +16,7 @@ export interface Field {
 }
 
 /** What a CREATE TABLE statement declares, as its connector and formats get it. */
-export interface Declaration {
+export interface TableDeclaration {
   readonly app: Topology;
   readonly zone: Zone;
   readonly name: string;
@@ -26,7 +26,7 @@ export interface Declaration {
 }
 
 /** How to read a table: its stream of rows, and the getters of its columns. */
-export interface Reading {
+export interface TableSource {
   readonly open: (watermarks: WatermarkStrategy<unknown> | undefined) => Stream<unknown>;
   /** One getter for each of the table's fields, in their order. */
   readonly getters: readonly Getter[];
@@ -35,12 +35,12 @@ export interface Reading {
   /** True if the source has partitions, as Kafka does, so that `open` can generate watermarks for each one. */
   readonly hasPartitions?: boolean;
   /** The name of the column that the table's rows are already partitioned by. */
-  readonly placedBy?: string;
+  readonly partitionedBy?: string;
 }
 
 /** A table's link to an outside system. It has `read` if the table can be read, and `write` if it can be written. */
 export interface Connector {
-  readonly read?: () => Reading;
+  readonly read?: () => TableSource;
   /** Writes the stream's rows to the table. `values` has one expression for each field that is not metadata. */
   readonly write?: (stream: Stream<unknown>, values: readonly Value[]) => void;
   /** The Kafka brokers that the table's options name. */
@@ -48,6 +48,6 @@ export interface Connector {
 }
 
 /** Describes a source whose rows are arrays of the fields' values. */
-export function readingOfArrays(fields: readonly Field[], open: () => Stream<unknown>): Reading {
+export function sourceOfArrays(fields: readonly Field[], open: () => Stream<unknown>): TableSource {
   return { open, isTyped: true, getters: fields.map((_, index) => (row: never[]) => row[index]) };
 }

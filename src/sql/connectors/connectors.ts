@@ -1,5 +1,5 @@
 import { SqlError } from '../sql-error';
-import type { Connector, Declaration } from './connector';
+import type { Connector, TableDeclaration } from './connector';
 import { datagen } from './datagen';
 import { filesystem } from './filesystem';
 import { kafka } from './kafka';
@@ -26,7 +26,7 @@ const WITHOUT_EFFECT: Partial<Record<keyof typeof CONNECTORS, readonly string[]>
 };
 
 /** Builds the connector that a table's 'connector' option names, and refuses options that it does not know. */
-export function connectorOf(declaration: Declaration): Connector {
+export function connectorOf(declaration: TableDeclaration): Connector {
   const { options, fields } = declaration;
   const kind = options.choice('connector', Object.keys(CONNECTORS) as (keyof typeof CONNECTORS)[], true)!;
   const metadata = fields.find((field) => field.metadata);

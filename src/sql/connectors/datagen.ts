@@ -5,7 +5,7 @@ import { parseDecimal, powerOfTen, rescale } from '../values/decimals';
 import { INTEGER_BITS, whole } from '../values/numbers';
 import { DAY, floorTo } from '../values/times';
 import { type Scalar, isFloating, isInteger, isNumeric, isTimestamp, showType } from '../values/types';
-import { type Connector, type Declaration, type Field, readingOfArrays } from './connector';
+import { type Connector, type TableDeclaration, type Field, sourceOfArrays } from './connector';
 
 interface Generator {
   /** Gives the column's value in the row at `index`, which counts from 0. */
@@ -18,7 +18,7 @@ interface Generator {
 const LONGEST_PAUSE = 100;
 
 /** The 'datagen' connector: a source of random or sequential rows, at a set rate. */
-export function datagen(declaration: Declaration): Connector {
+export function datagen(declaration: TableDeclaration): Connector {
   const { app, name, fields, options } = declaration;
   const rate = options.count('rows-per-second', 1) ?? 10_000;
   const generators = fields.map((field) => generatorOf(field, declaration));
@@ -36,10 +36,10 @@ export function datagen(declaration: Declaration): Connector {
     }
   }
   const rowAt = (index: number): Scalar[] => generators.map(({ next }) => next(index));
-  return { read: () => readingOfArrays(fields, () => app.addSource(run, { name })) };
+  return { read: () => sourceOfArrays(fields, () => app.addSource(run, { name })) };
 }
 
-function generatorOf(field: Field, declaration: Declaration): Generator {
+function generatorOf(field: Field, declaration: TableDeclaration): Generator {
   const { options } = declaration;
   const prefix = `fields.${field.name}.`;
   if (options.choice(`${prefix}kind`, ['random', 'sequence']) === 'sequence')
@@ -55,7 +55,7 @@ function generatorOf(field: Field, declaration: Declaration): Generator {
 function rangeOf(
   { type }: Field,
   keys: readonly [string, string],
-  { options }: Declaration,
+  { options }: TableDeclaration,
   areRequired: boolean,
 ): [bigint, bigint] {
   const limit =
@@ -73,7 +73,7 @@ function rangeOf(
   return [low, high];
 }
 
-function sequence(field: Field, prefix: string, declaration: Declaration): Generator {
+function sequence(field: Field, prefix: string, declaration: TableDeclaration): Generator {
   const { type } = field;
   if (!isNumeric(type) && type.kind !== 'STRING')
     throw declaration.options.invalid(`${prefix}kind`, `'random' for ${showType(type)}`);
@@ -83,7 +83,7 @@ function sequence(field: Field, prefix: string, declaration: Declaration): Gener
   return { next: (index) => inType(start + BigInt(index) * step), rows: Number((end - start) / step) + 1 };
 }
 
-function random(field: Field, prefix: string, declaration: Declaration): () => Scalar {
+function random(field: Field, prefix: string, declaration: TableDeclaration): () => Scalar {
   const { options, zone } = declaration;
   const { type } = field;
   const { kind } = type;

@@ -3,7 +3,7 @@ import { show } from '../../base/basics/show';
 import { ExactNumber } from '../../connectors/files/json/exact-json';
 import { toText } from '../values/casts';
 import { readDecimal, showDecimal } from '../values/decimals';
-import { type Whole, parseDouble, shortestFloat, whole, wrapper } from '../values/numbers';
+import { type Whole, parseDouble, shortestFloat, whole, overflowWrapper } from '../values/numbers';
 import { DAY, Zone, parseTimestamp, showTimestamp } from '../values/times';
 import { type Scalar, type SqlType, isInteger, showType } from '../values/types';
 import type { Field } from './connector';
@@ -24,7 +24,7 @@ export function fieldReader({ name, type }: Field, zone: Zone): (given: unknown)
         : type.kind === 'BOOLEAN'
           ? 'boolean'
           : undefined;
-  const wrap = isInteger(type) ? wrapper(type) : undefined;
+  const wrap = isInteger(type) ? overflowWrapper(type) : undefined;
   return (given) => {
     if (typeof given === isPlain) return given as Scalar;
     if (wrap && Number.isSafeInteger(given) && wrap(given as number) === given) return (given as number) + 0;
@@ -67,7 +67,7 @@ function textParser(type: SqlType, zone: Zone): (text: string) => Scalar | undef
   if (kind === 'DECIMAL') return (text) => readDecimal(text, type);
   if (kind === 'BYTES') return parseBase64;
   if (isInteger(type)) {
-    const wrap = wrapper(type);
+    const wrap = overflowWrapper(type);
     return (text) => {
       const digits = /^([+-]?\d{1,30})(\.0*)?$/.exec(text)?.[1];
       const value = digits === undefined ? undefined : whole(BigInt(digits));

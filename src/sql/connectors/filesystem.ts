@@ -9,7 +9,7 @@ import { decodeText, splitLines } from '../../connectors/files/decode-text';
 import { FileError, looseName } from '../../connectors/files/file-record';
 import { EMPTY_ADVICE } from '../../connectors/files/no-records';
 import { readRecords } from '../../connectors/files/read-file';
-import { type Connector, type Declaration, readingOfArrays } from './connector';
+import { type Connector, type TableDeclaration, sourceOfArrays } from './connector';
 import { checkRecord, csv, csvDelimiter, csvRecord, json } from './text-formats';
 
 /** One row of a file. A malformed row throws only from `take`, so that it counts as one bad record. */
@@ -20,7 +20,7 @@ interface Entry {
 }
 
 /** The 'filesystem' connector: reads and writes CSV or JSON files on this machine. */
-export function filesystem(declaration: Declaration): Connector {
+export function filesystem(declaration: TableDeclaration): Connector {
   const { app, name, fields, options } = declaration;
   const path = options.required('path', 'a file or a folder').replace(/^file:(\/\/)?/, '');
   if (/^\w+:\/\//.test(path)) throw options.invalid('path', 'a file or a folder on this machine');
@@ -57,7 +57,7 @@ export function filesystem(declaration: Declaration): Connector {
   };
   return {
     read: () =>
-      readingOfArrays(fields, () =>
+      sourceOfArrays(fields, () =>
         app
           .fromIterable({ [Symbol.asyncIterator]: entries }, { name, onError: skipsErrors ? 'skip' : 'fail' })
           .map(rowOf),

@@ -4,7 +4,7 @@ import { type Properties, setProperty } from '../../base/serde/values/objects';
 import { readUtf8 } from '../../base/serde/text';
 import type { Getter, Value } from '../expressions/value';
 import type { Scalar } from '../values/types';
-import type { Declaration, Field } from './connector';
+import type { TableDeclaration, Field } from './connector';
 
 /** How some of a table's fields are kept in a key, a value or a line. */
 export interface Format {
@@ -28,7 +28,7 @@ export interface TextFormat {
 }
 
 /** Builds a format for some of a table's fields. `prefix` is what its options begin with, as in `'value.json.'`. */
-export type FormatFactory = (fields: readonly Field[], prefix: string, declaration: Declaration) => Format;
+export type FormatFactory = (fields: readonly Field[], prefix: string, declaration: TableDeclaration) => Format;
 
 export function textSerde(text: TextFormat): Serde<unknown> {
   return {

@@ -3,7 +3,7 @@ import { type Getter, cast } from '../expressions/value';
 import { SqlError } from '../sql-error';
 import { BIGINT, INT, STRING, TIMESTAMP_LTZ, isNumeric } from '../values/types';
 import { confluentAvro, plainAvro } from './avro-formats';
-import type { Connector, Declaration, Field, Reading } from './connector';
+import type { Connector, TableDeclaration, Field, TableSource } from './connector';
 import type { Format } from './format';
 import type { Options } from './options';
 import { csv, json, raw } from './text-formats';
@@ -12,7 +12,7 @@ const FORMATS = { json, csv, avro: plainAvro, 'avro-confluent': confluentAvro, r
 const FORMAT_NAMES = Object.keys(FORMATS) as (keyof typeof FORMATS)[];
 const METADATA = new Map(Object.entries({ timestamp: TIMESTAMP_LTZ, partition: INT, offset: BIGINT, topic: STRING }));
 
-type Whole = TopicRecord<never, never>;
+type KafkaRecord = TopicRecord<never, never>;
 
 /** The key or the value of a table's records. */
 interface Part {
@@ -21,7 +21,7 @@ interface Part {
 }
 
 /** The 'kafka' connector: reads and writes one topic. */
-export function kafka(declaration: Declaration): Connector {
+export function kafka(declaration: TableDeclaration): Connector {
   const { options, fields, app, name } = declaration;
   const stored = fields.filter((field) => field.metadata === undefined);
   const key = keyPart(declaration, stored);
@@ -39,7 +39,7 @@ export function kafka(declaration: Declaration): Connector {
       value: value.format.serde(purpose),
       partitions,
     });
-  options.placed('topic', () => topicFor('write'));
+  options.withErrorsAt('topic', () => topicFor('write'));
   const deadLetter = options.text('scan.dead-letter-topic');
   const onError = deadLetter === undefined ? (value.format.skipsErrors ? 'skip' : 'fail') : { deadLetter };
   const source: SourceOptions<unknown> = { name, onError, startFrom: startOf(options) };
@@ -47,8 +47,8 @@ export function kafka(declaration: Declaration): Connector {
     ? fields.map((field) => recordGetter(declaration, field, key, value))
     : value.format.getters;
 
-  const open: Reading['open'] = (watermarks) =>
-    options.placed('scan.dead-letter-topic', () => {
+  const open: TableSource['open'] = (watermarks) =>
+    options.withErrorsAt('scan.dead-letter-topic', () => {
       if (!needsRecords) return app.source(topicFor('read'), { ...source, watermarks });
       const stamp = watermarks?.settings.assigner;
       // A tombstone has no columns to take a time from, and must not move the watermark.
@@ -59,7 +59,7 @@ export function kafka(declaration: Declaration): Connector {
         .records(topicFor('read'), { ...source, watermarks: skipping })
         .filter((record) => record.value !== null);
     });
-  const placedBy = placingColumn(options, key);
+  const partitionedBy = partitionColumn(options, key);
   return {
     brokers: options
       .text('properties.bootstrap.servers')
@@ -70,7 +70,7 @@ export function kafka(declaration: Declaration): Connector {
       getters,
       isTyped: !needsRecords && value.format.isTyped === true,
       hasPartitions: true,
-      placedBy,
+      partitionedBy,
     }),
     write(stream, values) {
       const packer = ({ fields: own, format }: Part): ((row: unknown) => unknown) =>
@@ -80,7 +80,7 @@ export function kafka(declaration: Declaration): Connector {
   };
 }
 
-function keyPart(declaration: Declaration, stored: readonly Field[]): Part | undefined {
+function keyPart(declaration: TableDeclaration, stored: readonly Field[]): Part | undefined {
   const { options } = declaration;
   const names = options.text('key.fields');
   const kind = options.choice('key.format', FORMAT_NAMES, names !== undefined);
@@ -90,7 +90,7 @@ function keyPart(declaration: Declaration, stored: readonly Field[]): Part | und
   return { fields: fields as Field[], format: FORMATS[kind](fields as Field[], `key.${kind}.`, declaration) };
 }
 
-function placingColumn(options: Options, key: Part | undefined): string | undefined {
+function partitionColumn(options: Options, key: Part | undefined): string | undefined {
   if (!options.flag('scan.already-partitioned')) return undefined;
   if (options.text('key.format') === 'raw' && key?.fields[0].type.kind === 'STRING') return key.fields[0].name;
   throw options.invalid(
@@ -111,19 +111,19 @@ function startOf(options: Options): StartFrom {
   return time;
 }
 
-function recordGetter({ zone }: Declaration, field: Field, key: Part | undefined, value: Part): Getter {
+function recordGetter({ zone }: TableDeclaration, field: Field, key: Part | undefined, value: Part): Getter {
   if (field.metadata === undefined) {
     const [part, { fields, format }] = value.fields.includes(field)
       ? (['value', value] as const)
       : (['key', key!] as const);
     const get = format.getters[fields.indexOf(field)];
-    return (record: Whole) => (record[part] === null ? null : get(record[part]));
+    return (record: KafkaRecord) => (record[part] === null ? null : get(record[part]));
   }
   const { at, text: name } = field.metadata.key;
   const type = METADATA.get(name);
   if (type === undefined)
     throw new SqlError(at, `A record has no metadata '${name}'. It has ${[...METADATA.keys()].join(', ')}.`);
-  const get: Getter = (record: Whole) => record[name as 'offset'];
+  const get: Getter = (record: KafkaRecord) => record[name as 'offset'];
   return cast(
     { type: name === 'timestamp' && isNumeric(field.type) ? BIGINT : type, get, text: name, cost: 1 },
     field.type,

@@ -15,7 +15,7 @@ const UNITS: readonly (readonly [RegExp, number])[] = [
  */
 export class Options {
   private readonly entries = new Map<string, OptionEntry>();
-  private readonly asked = new Set<string>();
+  private readonly knownKeys = new Set<string>();
 
   constructor(
     entries: readonly OptionEntry[],
@@ -40,7 +40,7 @@ export class Options {
   }
 
   text(key: string): string | undefined {
-    this.asked.add(key);
+    this.knownKeys.add(key);
     return this.entries.get(key)?.value.text;
   }
 
@@ -78,7 +78,7 @@ export class Options {
   }
 
   /** Calls `make`, and turns what it throws into a `SqlError` that points at the option `key` in the script. */
-  placed<Made>(key: string, make: () => Made): Made {
+  withErrorsAt<Made>(key: string, make: () => Made): Made {
     try {
       return make();
     } catch (cause) {
@@ -93,11 +93,11 @@ export class Options {
   refuseOthers(withoutEffect: readonly string[]): void {
     const isIgnored = (key: string): boolean =>
       withoutEffect.some((each) => (each.endsWith('*') ? key.startsWith(each.slice(0, -1)) : key === each));
-    const odd = [...this.entries.values()].find(({ key }) => !this.asked.has(key.text) && !isIgnored(key.text));
+    const odd = [...this.entries.values()].find(({ key }) => !this.knownKeys.has(key.text) && !isIgnored(key.text));
     if (odd === undefined) return;
     const advice = /^properties\.(ssl|sasl|security)\./.test(odd.key.text)
       ? "TLS and SASL are the worker's settings, such as KAFKA_SSL and KAFKA_SASL_USERNAME."
-      : `Its options are ${[...this.asked].sort().slice(0, 60).join(', ')}.`;
+      : `Its options are ${[...this.knownKeys].sort().slice(0, 60).join(', ')}.`;
     throw new SqlError(odd.key.at, `${this.owner} has no option '${odd.key.text}'. ${advice}`);
   }
 }

@@ -1,7 +1,7 @@
 import { ExactNumber } from '../../connectors/files/json/exact-json';
 import type { Stream } from '../../index';
 import type { Value } from '../expressions/value';
-import type { Connector, Declaration } from './connector';
+import type { Connector, TableDeclaration } from './connector';
 import { fieldWriter } from './fields';
 import { objectPacker } from './format';
 
@@ -27,7 +27,7 @@ export function printRows(
   stream.map(objectPacker([...names], writers)(columns)).print(label);
 }
 
-export function print({ fields, options }: Declaration): Connector {
+export function print({ fields, options }: TableDeclaration): Connector {
   const label = options.text('print-identifier');
   return {
     write: (stream, values) =>

@@ -1,12 +1,12 @@
 import { TidemarkError, messageOf } from '../../base/basics/errors';
 import { show } from '../../base/basics/show';
-import { type Connector, type Declaration, readingOfArrays } from './connector';
+import { type Connector, type TableDeclaration, sourceOfArrays } from './connector';
 import { csv, json, raw } from './text-formats';
 
 const FORMATS = { csv, json, raw };
 
 /** The 'socket' connector: a source with one row for each line that a TCP server sends. */
-export function socket(declaration: Declaration): Connector {
+export function socket(declaration: TableDeclaration): Connector {
   const { app, name, fields, options } = declaration;
   const host = options.required('hostname', "the server's name or address");
   const port = options.count('port', 1, 65_535);
@@ -25,7 +25,7 @@ export function socket(declaration: Declaration): Connector {
   };
   return {
     read: () =>
-      readingOfArrays(fields, () =>
+      sourceOfArrays(fields, () =>
         app
           .socketTextStream(host, port, { name, onError: skipsErrors ? 'skip' : 'fail' })
           .filter((line) => line.trim() !== '')

@@ -4,7 +4,7 @@ import type { SlidingFold } from '../../engine/operators/over/frame-folds';
 import { SqlError } from '../sql-error';
 import type { Call } from '../syntax/ast';
 import { divideRounding, fitted, powerOfTen } from '../values/decimals';
-import { type Whole, addWholes, divideWholes, wrapper } from '../values/numbers';
+import { type Whole, addWholes, divideWholes, overflowWrapper } from '../values/numbers';
 import {
   BIGINT,
   BOOLEAN,
@@ -19,7 +19,7 @@ import {
 } from '../values/types';
 import { comparator, identity } from './logic';
 import {
-  type Sliding,
+  type SlidingAccumulator,
   slidingCount,
   slidingDistinct,
   slidingExtreme,
@@ -28,7 +28,7 @@ import {
 } from './sliding';
 import { type Value, checkType, constant, derived } from './value';
 
-type Known = Exclude<Scalar, null>;
+type NonNull = Exclude<Scalar, null>;
 
 /**
  * An aggregate function over the values that are not null. A group's state is null until its first value, for which
@@ -36,10 +36,10 @@ type Known = Exclude<Scalar, null>;
  */
 interface Fold<State> {
   readonly type: SqlType;
-  start(value: Known): State;
+  start(value: NonNull): State;
   merge(a: State, b: State): State;
   result(state: State): Scalar;
-  sliding(): Sliding<State>;
+  sliding(): SlidingAccumulator<State>;
 }
 
 /** A compiled call of an aggregate function, with its DISTINCT and FILTER. A state of null means no values yet. */
@@ -49,33 +49,33 @@ export interface Aggregate {
   readonly text: string;
   /** The value to aggregate. It is null for a row that does not count, such as one that FILTER rejects. */
   readonly input: Value;
-  readonly add: (state: unknown, value: Known) => unknown;
+  readonly add: (state: unknown, value: NonNull) => unknown;
   readonly merge: (a: unknown, b: unknown) => unknown;
   readonly result: (state: unknown) => Scalar;
   /**
    * Makes the accumulator for a long OVER frame. That accumulator's `state` is the aggregate's result. For a frame with
    * no values, use `result(null)` instead.
    */
-  readonly sliding: () => Sliding<Scalar>;
+  readonly sliding: () => SlidingAccumulator<Scalar>;
 }
 
-function adder(type: SqlType): (a: Known, b: Known) => Known {
+function adder(type: SqlType): (a: NonNull, b: NonNull) => NonNull {
   if (type.kind === 'DECIMAL' || isFloating(type)) return (a, b) => (a as number) + (b as number);
-  const wrap = wrapper(BIGINT);
+  const wrap = overflowWrapper(BIGINT);
   return (a, b) => wrap(addWholes(a as Whole, b as Whole));
 }
 
-function slidingSum(type: SqlType): Sliding<Known> {
+function slidingSum(type: SqlType): SlidingAccumulator<NonNull> {
   return isFloating(type) ? slidingFloatSum() : slidingWholeSum(adder(type));
 }
 
-function mapState<From, To>(inner: Sliding<From>, map: (state: From, count: number) => To): Sliding<To> {
+function mapState<From, To>(inner: SlidingAccumulator<From>, map: (state: From, count: number) => To): SlidingAccumulator<To> {
   return { ...inner, state: (count) => map(inner.state(count), count) };
 }
 
-function sum(input: SqlType): Fold<Known> {
+function sum(input: SqlType): Fold<NonNull> {
   const add = adder(input);
-  const sliding = (): Sliding<Known> => slidingSum(input);
+  const sliding = (): SlidingAccumulator<NonNull> => slidingSum(input);
   const type = input.kind === 'DECIMAL' ? typeOf('DECIMAL', MAX_DIGITS, input.scale) : input;
   if (type.kind === 'DECIMAL')
     return {
@@ -93,11 +93,11 @@ function sum(input: SqlType): Fold<Known> {
       result: (total) => total,
       sliding: () => mapState(slidingFloatSum(), Math.fround),
     };
-  const wrap = isFloating(type) ? Number : wrapper(type);
+  const wrap = isFloating(type) ? Number : overflowWrapper(type);
   return { type, start: (value) => value, merge: add, result: (total) => wrap(total as Whole), sliding };
 }
 
-function average(input: SqlType): Fold<readonly [total: Known, count: number]> {
+function average(input: SqlType): Fold<readonly [total: NonNull, count: number]> {
   const add = adder(input);
   const type = input.kind === 'DECIMAL' ? typeOf('DECIMAL', MAX_DIGITS, Math.max(input.scale, 6)) : input;
   return {
@@ -112,15 +112,15 @@ function average(input: SqlType): Fold<readonly [total: Known, count: number]> {
           type.scale,
           type,
         );
-      if (!isFloating(type)) return wrapper(type)(divideWholes(total as Whole, count));
+      if (!isFloating(type)) return overflowWrapper(type)(divideWholes(total as Whole, count));
       return (type.kind === 'FLOAT' ? Math.fround : Number)((total as number) / count);
     },
   };
 }
 
-function extreme(type: SqlType, sign: number): Fold<Known> {
+function extreme(type: SqlType, sign: number): Fold<NonNull> {
   const compare = comparator(type);
-  const beats = (a: Known, b: Known): boolean => compare(a, b) * sign > 0;
+  const beats = (a: NonNull, b: NonNull): boolean => compare(a, b) * sign > 0;
   return {
     type,
     start: (value) => value,
@@ -170,13 +170,13 @@ export function aggregateOf(
     input,
     text: `${name}${distinct ? ' DISTINCT' : ''}(${input.text} ${showType(input.type)})`,
   };
-  const add = (state: unknown, value: Known): unknown =>
+  const add = (state: unknown, value: NonNull): unknown =>
     state === null ? fold.start(value) : fold.merge(state, fold.start(value));
   const result = (state: unknown): Scalar => (state !== null ? fold.result(state) : isCount ? 0 : null);
-  const sliding = (): Sliding<Scalar> => mapState(fold.sliding(), result);
+  const sliding = (): SlidingAccumulator<Scalar> => mapState(fold.sliding(), result);
   if (!distinct || name === 'MIN' || name === 'MAX')
     return { ...common, add, merge: (a, b) => fold.merge(a, b), result, sliding };
-  type Seen = Set<Known> | null;
+  type Seen = Set<NonNull> | null;
   return {
     ...common,
     sliding: () => slidingDistinct(sliding()),

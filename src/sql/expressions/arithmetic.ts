@@ -1,7 +1,7 @@
 import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { divideRounding, fitted, powerOfTen, rescale } from '../values/decimals';
-import { type Whole, addWholes, divideWholes, multiplyWholes, remainderOfWholes, wrapper } from '../values/numbers';
+import { type Whole, addWholes, divideWholes, multiplyWholes, remainderOfWholes, overflowWrapper } from '../values/numbers';
 import { DAY, addMonths, floorTo } from '../values/times';
 import {
   DOUBLE,
@@ -18,7 +18,7 @@ import {
 } from '../values/types';
 import {
   type Application,
-  type Definition,
+  type FunctionDefinition,
   type Value,
   cast,
   checkCount,
@@ -97,7 +97,7 @@ function onNumbers({ call, args, zone }: Application): Value {
   const type = commonType(a, b)!;
   if (a.kind === 'NULL' || b.kind === 'NULL') return strict(call, type, args, () => null);
   if (isInteger(type)) {
-    const wrap = wrapper(type);
+    const wrap = overflowWrapper(type);
     // A remainder is smaller than its divisor, whose type it has.
     return strict(call, call.name === '%' ? b : type, args, (x, y) => wrap(operation.wholes(x, y)));
   }
@@ -152,7 +152,7 @@ function operator(application: Application): Value {
   );
 }
 
-export const ARITHMETIC: Readonly<Record<string, Definition>> = {
+export const ARITHMETIC: Readonly<Record<string, FunctionDefinition>> = {
   ...Object.fromEntries(Object.keys(OPERATIONS).map((name) => [name, operator])),
   MOD(application) {
     checkCount(application, 2);
@@ -160,7 +160,7 @@ export const ARITHMETIC: Readonly<Record<string, Definition>> = {
   },
   'UNARY -'({ call, args: [arg] }) {
     const { type } = checkType(arg, (given) => isNumeric(given) || isInterval(given), 'a number', '-', call.at);
-    const wrap = isInteger(type) ? wrapper(type) : isInterval(type) ? wrapper(typeOf('BIGINT')) : undefined;
+    const wrap = isInteger(type) ? overflowWrapper(type) : isInterval(type) ? overflowWrapper(typeOf('BIGINT')) : undefined;
     return strict(call, type, [arg], (value: Whole) => (wrap ? wrap(-value) : -value));
   },
 };

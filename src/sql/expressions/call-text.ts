@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { type SqlType, showType } from '../values/types';
 
 /** An expression's canonical text, by which the planner compares expressions and names operators. */
-export interface Written {
+export interface CanonicalText {
   /** The text is equal for expressions that mean the same, however the script spelt them. */
   readonly text: string;
   /**
@@ -13,7 +13,7 @@ export interface Written {
   readonly outline?: Outline;
 }
 
-interface Operand extends Written {
+interface Operand extends CanonicalText {
   readonly type: SqlType;
   readonly isRetyped?: boolean;
 }
@@ -31,7 +31,7 @@ interface Outline {
  * stored operator names depend on that. So it is replaced by a digest only if it is too long for a string, or if an
  * argument's text is already a digest.
  */
-export function callText(name: string, type: SqlType, args: readonly Operand[]): Written {
+export function callText(name: string, type: SqlType, args: readonly Operand[]): CanonicalText {
   const pieces = piecesOf({ name, type, args }, ({ text }) => text);
   const isAbridged =
     args.some(({ outline }) => outline?.isAbridged) ||

@@ -36,7 +36,7 @@ export const FUNCTIONS = new Map(
 );
 
 /** Advice for Flink functions that are unsupported, or that are allowed only in another part of a query. */
-const NOT_HERE: readonly (readonly [RegExp, string])[] = [
+const UNSUPPORTED_FUNCTIONS: readonly (readonly [RegExp, string])[] = [
   [
     /^(TUMBLE|HOP|SESSION)_(START|END|ROWTIME|PROCTIME)$/,
     'needs the same window in GROUP BY. With a table function, write window_start, window_end or window_time.',
@@ -107,7 +107,7 @@ export function refuseUnknown({ name, at }: Call): never {
       : 'The manual lists those that there are. For your own, write the job in TypeScript.';
   throw new SqlError(
     at,
-    `${name} ${NOT_HERE.find(([pattern]) => pattern.test(name))?.[1] ?? `is no function here. ${advice}`}`,
+    `${name} ${UNSUPPORTED_FUNCTIONS.find(([pattern]) => pattern.test(name))?.[1] ?? `is no function here. ${advice}`}`,
   );
 }
 

@@ -2,7 +2,7 @@ import { SqlError } from '../sql-error';
 import { BOOLEAN, type Scalar, type SqlType } from '../values/types';
 import {
   type Application,
-  type Definition,
+  type FunctionDefinition,
   type Value,
   checkCount,
   checkType,
@@ -12,7 +12,7 @@ import {
   unified,
 } from './value';
 
-type Known = Exclude<Scalar, null>;
+type NonNull = Exclude<Scalar, null>;
 
 /** Returns `value` if it is a boolean, and throws otherwise. `what` names the clause for the error. */
 export function condition(value: Value, what: string, { at }: { readonly at: Application['call']['at'] }): Value {
@@ -28,8 +28,8 @@ function compareText(a: string, b: string): number {
 }
 
 /** Makes the function that orders two values of a type. That function gives NaN if either value is NaN. */
-export function comparator({ kind }: SqlType): (a: Known, b: Known) => number {
-  if (kind === 'STRING') return compareText as (a: Known, b: Known) => number;
+export function comparator({ kind }: SqlType): (a: NonNull, b: NonNull) => number {
+  if (kind === 'STRING') return compareText as (a: NonNull, b: NonNull) => number;
   if (kind === 'BYTES') return (a, b) => Buffer.compare(a as Buffer, b as Buffer);
   return (a, b) => (a < b ? -1 : a > b ? 1 : a === b ? 0 : NaN);
 }
@@ -39,7 +39,7 @@ export function identity(value: Scalar): Exclude<Scalar, Buffer> {
   return typeof value === 'object' && value !== null ? value.toString('latin1') : value;
 }
 
-function comparison(holds: (order: number) => boolean): Definition {
+function comparison(holds: (order: number) => boolean): FunctionDefinition {
   return (application) => {
     const args = unified(application, application.args);
     const compare = comparator(args[0].type);
@@ -48,7 +48,7 @@ function comparison(holds: (order: number) => boolean): Definition {
 }
 
 /** Defines AND or OR. One operand equal to `decisive` settles the result. Failing that, any null makes it null. */
-function connective(decisive: boolean): Definition {
+function connective(decisive: boolean): FunctionDefinition {
   return ({ call, args }) => {
     const getters = args.map((arg, place) => condition(arg, call.name, call.args[place]).get);
     return derived(call.name, BOOLEAN, args, (row) => {
@@ -93,7 +93,7 @@ function choose(application: Application): Value {
   });
 }
 
-function coalesce(least: number, most: number): Definition {
+function coalesce(least: number, most: number): FunctionDefinition {
   return (application) => {
     checkCount(application, least, most);
     const args = unified(application, application.args);
@@ -105,12 +105,12 @@ function coalesce(least: number, most: number): Definition {
   };
 }
 
-function extreme(sign: number): Definition {
+function extreme(sign: number): FunctionDefinition {
   return (application) => {
     checkCount(application, 1, Infinity);
     const args = unified(application, application.args);
     const compare = comparator(args[0].type);
-    return strict(application.call, args[0].type, args, (...values: Known[]) =>
+    return strict(application.call, args[0].type, args, (...values: NonNull[]) =>
       values.reduce((best, value) => (compare(value, best) * sign > 0 ? value : best)),
     );
   };
@@ -130,7 +130,7 @@ function nullIf(application: Application): Value {
   });
 }
 
-export const LOGIC: Readonly<Record<string, Definition>> = {
+export const LOGIC: Readonly<Record<string, FunctionDefinition>> = {
   '=': equals,
   '<>': comparison((order) => order !== 0),
   '<': comparison((order) => order < 0),

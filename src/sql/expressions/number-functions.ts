@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { SqlError } from '../sql-error';
 import { type Rounding, parseDecimal, rescale, showDecimal } from '../values/decimals';
-import { type Whole, wrapper } from '../values/numbers';
+import { type Whole, overflowWrapper } from '../values/numbers';
 import {
   DOUBLE,
   INT,
@@ -16,13 +16,13 @@ import {
 } from '../values/types';
 import { type Parameter, checked, constantArgument, plain } from './signature';
 import { roundTime } from './time-functions';
-import { type Application, type Definition, type Value, checkCount, checkType, derived, strict } from './value';
+import { type Application, type FunctionDefinition, type Value, checkCount, checkType, derived, strict } from './value';
 
 function numberIn({ call, args }: Application): Value {
   return checkType(args[0], isNumeric, 'a number', call.name, call.args[0].at);
 }
 
-function rounder(rounding: Rounding): Definition {
+function rounder(rounding: Rounding): FunctionDefinition {
   return (application) => {
     const { call, args } = application;
     checked(application, ['number', 'whole?']);
@@ -40,13 +40,13 @@ function rounder(rounding: Rounding): Definition {
       );
     }
     if (places >= type.scale) return args[0];
-    if (isInteger(type)) return strict(call, type, args, (value: Whole) => wrapper(type)(round(BigInt(value), 0)));
+    if (isInteger(type)) return strict(call, type, args, (value: Whole) => overflowWrapper(type)(round(BigInt(value), 0)));
     const result = typeOf('DECIMAL', Math.min(type.precision - type.scale + scale + 1, MAX_DIGITS), scale);
     return strict(call, result, args, (value: bigint) => round(value, type.scale));
   };
 }
 
-function floorOrCeiling(rounding: 'floor' | 'ceiling'): Definition {
+function floorOrCeiling(rounding: 'floor' | 'ceiling'): FunctionDefinition {
   return (application) => {
     checkCount(application, 1, 2);
     if (application.args.length === 2) return roundTime(application, rounding);
@@ -65,7 +65,7 @@ function volatile(
   parameters: readonly Parameter[],
   type: SqlType,
   compute: (...values: number[]) => Scalar,
-): Definition {
+): FunctionDefinition {
   return (application) => {
     const args = checked(application, parameters);
     const get: Value['get'] = (row) => compute(...args.map((arg) => arg.get(row) as number));
@@ -76,13 +76,13 @@ function volatile(
   };
 }
 
-const real = (compute: (value: number) => number): Definition => plain(['number'], DOUBLE, compute);
+const real = (compute: (value: number) => number): FunctionDefinition => plain(['number'], DOUBLE, compute);
 
-export const NUMBER_FUNCTIONS: Readonly<Record<string, Definition>> = {
+export const NUMBER_FUNCTIONS: Readonly<Record<string, FunctionDefinition>> = {
   ABS(application) {
     checkCount(application, 1);
     const { type } = numberIn(application);
-    const wrap = isInteger(type) ? wrapper(type) : (value: Whole): Whole => value;
+    const wrap = isInteger(type) ? overflowWrapper(type) : (value: Whole): Whole => value;
     return strict(application.call, type, application.args, (value: Whole) => wrap(value < 0 ? -value : value));
   },
   SIGN(application) {

@@ -11,7 +11,7 @@ import {
 } from '../values/types';
 import {
   type Application,
-  type Definition,
+  type FunctionDefinition,
   type Value,
   cast,
   checkCount,
@@ -64,7 +64,7 @@ export function plain(
   parameters: readonly Parameter[],
   type: SqlType,
   compute: (...values: never[]) => Scalar,
-): Definition {
+): FunctionDefinition {
   return (application) => strict(application.call, type, checked(application, parameters), compute);
 }
 

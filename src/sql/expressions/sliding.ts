@@ -3,22 +3,22 @@ import { ExactSum } from '../values/exact-sum';
 import type { Scalar } from '../values/types';
 import { identity } from './logic';
 
-type Known = Exclude<Scalar, null>;
+type NonNull = Exclude<Scalar, null>;
 
 /**
  * An aggregate's state over values that come and go, for a long OVER frame. The state depends only on the values that
  * are in it, so it is the same when built anew after a restart.
  */
-export interface Sliding<State> {
-  add(value: Known): void;
-  retract(value: Known): void;
+export interface SlidingAccumulator<State> {
+  add(value: NonNull): void;
+  retract(value: NonNull): void;
   /** Gives the current state. It is called only while there are values, and `count` says how many. */
   state(count: number): State;
 }
 
-export const slidingCount = (): Sliding<number> => ({ add() {}, retract() {}, state: (count) => count });
+export const slidingCount = (): SlidingAccumulator<number> => ({ add() {}, retract() {}, state: (count) => count });
 
-export function slidingFloatSum(): Sliding<number> {
+export function slidingFloatSum(): SlidingAccumulator<number> {
   const sum = new ExactSum();
   return {
     add: (value) => sum.change(value as number, 1),
@@ -28,8 +28,8 @@ export function slidingFloatSum(): Sliding<number> {
 }
 
 /** A sliding sum of integers or decimals. Their `add` is exact, so a value is retracted by adding its negative. */
-export function slidingWholeSum(add: (a: Known, b: Known) => Known): Sliding<Known> {
-  let total: Known | undefined;
+export function slidingWholeSum(add: (a: NonNull, b: NonNull) => NonNull): SlidingAccumulator<NonNull> {
+  let total: NonNull | undefined;
   return {
     add: (value) => void (total = total === undefined ? value : add(total, value)),
     retract: (value) => void (total = add(total!, -(value as number | bigint))),
@@ -42,8 +42,8 @@ export function slidingWholeSum(add: (a: Known, b: Known) => Known): Sliding<Kno
  * the first kept is the best. NaN neither beats nor is beaten: as in a fold from the oldest value on, NaN is the result
  * only while it is the oldest.
  */
-export function slidingExtreme(beats: (a: Known, b: Known) => boolean): Sliding<Known> {
-  let unbeaten: { readonly value: Known; readonly position: number }[] = [];
+export function slidingExtreme(beats: (a: NonNull, b: NonNull) => boolean): SlidingAccumulator<NonNull> {
+  let unbeaten: { readonly value: NonNull; readonly position: number }[] = [];
   const nans = new Queue<number>();
   let [head, oldest, next] = [0, 0, 0];
   return {
@@ -64,10 +64,10 @@ export function slidingExtreme(beats: (a: Known, b: Known) => boolean): Sliding<
 }
 
 /** DISTINCT for a sliding aggregate: `inner` gets each value once, and must accept retractions in any order. */
-export function slidingDistinct<State>(inner: Sliding<State>): Sliding<State> {
-  const counts = new Map<Known, number>();
+export function slidingDistinct<State>(inner: SlidingAccumulator<State>): SlidingAccumulator<State> {
+  const counts = new Map<NonNull, number>();
   // Zero and −0 are one value.
-  const canonical = (value: Known): Known => (value === 0 ? 0 : identity(value)!);
+  const canonical = (value: NonNull): NonNull => (value === 0 ? 0 : identity(value)!);
   return {
     add(given) {
       const value = canonical(given);

@@ -3,7 +3,7 @@ import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { BOOLEAN, INT, STRING, type Scalar, type SqlType } from '../values/types';
 import { type Parameter, checked, constantArgument, plain, prepared } from './signature';
-import { type Definition, checkCount, derived, strict } from './value';
+import { type FunctionDefinition, checkCount, derived, strict } from './value';
 
 // Positions count characters from 1, and a character is a code point.
 
@@ -26,7 +26,7 @@ function position(needle: string, text: string, start = 1): number {
   return needle === '' ? 1 : found < 0 ? 0 : characters(text.slice(0, found)).length + 1;
 }
 
-function trimmer(atStart: boolean, atEnd: boolean): Definition {
+function trimmer(atStart: boolean, atEnd: boolean): FunctionDefinition {
   return plain(['text', 'text?'], STRING, (text: string, unwanted: string = ' ') => {
     const all = characters(text);
     const isKept = (character: string): boolean => !unwanted.includes(character);
@@ -35,13 +35,13 @@ function trimmer(atStart: boolean, atEnd: boolean): Definition {
   });
 }
 
-function padder(pad: (text: string, length: number, filler: string) => string): Definition {
+function padder(pad: (text: string, length: number, filler: string) => string): FunctionDefinition {
   return plain(['text', 'whole', 'text'], STRING, (text: string, length: number, filler: string) =>
     length < 0 || filler === '' ? null : pad(text, length, filler).slice(0, length),
   );
 }
 
-const concat: Definition = (application) => {
+const concat: FunctionDefinition = (application) => {
   checkCount(application, 1, Infinity);
   const args = checked(
     application,
@@ -95,7 +95,7 @@ function withRegExp(
   type: SqlType,
   flags: string,
   compute: (text: string, pattern: RegExp, last: never) => Scalar,
-): Definition {
+): FunctionDefinition {
   return (application) => {
     const args = checked(application, parameters);
     const regExp = prepared(application, 1, (pattern) => {
@@ -112,11 +112,11 @@ function withRegExp(
   };
 }
 
-const digest = (algorithm: string): Definition =>
+const digest = (algorithm: string): FunctionDefinition =>
   plain(['text'], STRING, (text: string) => createHash(algorithm).update(text).digest('hex'));
 const length = plain(['text'], INT, (text: string) => characters(text).length);
 
-export const STRING_FUNCTIONS: Readonly<Record<string, Definition>> = {
+export const STRING_FUNCTIONS: Readonly<Record<string, FunctionDefinition>> = {
   '||': concat,
   CONCAT: concat,
   CONCAT_WS(application) {

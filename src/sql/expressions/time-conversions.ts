@@ -4,7 +4,7 @@ import { DAY, FIRST_TIME, LAST_TIME, SECOND, Zone, floorTo } from '../values/tim
 import { BIGINT, DATE, INT, STRING, TIMESTAMP, TIMESTAMP_LTZ } from '../values/types';
 import { checked, constantArgument } from './signature';
 import { TimeText } from './time-text';
-import { type Application, type Definition, type Value, constant, strict } from './value';
+import { type Application, type FunctionDefinition, type Value, constant, strict } from './value';
 
 /** What Flink's UNIX_TIMESTAMP gives for text that is no time. */
 const NO_TIME = -(2n ** 63n);
@@ -29,7 +29,7 @@ function instantOfText(application: Application): Value {
 }
 
 /** The functions that convert between times, text and epoch numbers. */
-export const TIME_CONVERSIONS: Readonly<Record<string, Definition>> = {
+export const TIME_CONVERSIONS: Readonly<Record<string, FunctionDefinition>> = {
   TO_TIMESTAMP(application) {
     const args = checked(application, ['text', 'text?']);
     const text = new TimeText(application);

@@ -4,7 +4,7 @@ import { DAY, SECOND, UNIT_MILLIS, UNIT_MONTHS, addMonths, floorTo } from '../va
 import { BIGINT, INT, TIMESTAMP, isTemporal, typeOf } from '../values/types';
 import { shiftedTime } from './arithmetic';
 import { checked, constantArgument } from './signature';
-import { type Application, type Definition, type Value, cast, checkType, strict } from './value';
+import { type Application, type FunctionDefinition, type Value, cast, checkType, strict } from './value';
 
 function unitOf(application: Application, place: number, known: Iterable<string>): string {
   const unit = String(constantArgument(application, place, 'unit'));
@@ -79,9 +79,9 @@ function monthsBetween(from: number, to: number): number {
   return addMonths(from, months) > to ? months - 1 : months;
 }
 
-export const TIME_FUNCTIONS: Readonly<Record<string, Definition>> = {
+export const TIME_FUNCTIONS: Readonly<Record<string, FunctionDefinition>> = {
   ...Object.fromEntries(
-    Object.entries(SHORTHANDS).map(([name, unit]): [string, Definition] => [
+    Object.entries(SHORTHANDS).map(([name, unit]): [string, FunctionDefinition] => [
       name,
       (application) => field(application, unit, checked(application, ['time'])[0]),
     ]),

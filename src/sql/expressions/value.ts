@@ -4,7 +4,7 @@ import type { Call } from '../syntax/ast';
 import { conversion, unchanged } from '../values/casts';
 import type { Zone } from '../values/times';
 import { type Scalar, type SqlType, commonType, isTemporal, showType } from '../values/types';
-import { type Written, callText } from './call-text';
+import { type CanonicalText, callText } from './call-text';
 
 export type Getter = (row: never) => Scalar;
 
@@ -15,7 +15,7 @@ export type Getter = (row: never) => Scalar;
 export type TimeAttribute = 'exact' | 'processing' | { readonly drift: number };
 
 /** A compiled expression. It is made of closures, so nothing from a script is ever run as code. */
-export interface Value extends Written {
+export interface Value extends CanonicalText {
   readonly type: SqlType;
   readonly get: Getter;
   /** Whether a CAST has changed its type and nothing else, so that `text` does not show it. */
@@ -33,9 +33,9 @@ export interface Value extends Written {
    * Present if the value is the start or the end of its row's window. The row's event time is then that window's last
    * millisecond.
    */
-  readonly bound?: 'start' | 'end';
+  readonly windowBound?: 'start' | 'end';
   /** True if the rows are already partitioned by this value, so that keying by it needs no shuffle. */
-  readonly placesRows?: boolean;
+  readonly isPartitionKey?: boolean;
 }
 
 /** A function applied to its arguments: the call's syntax, its compiled arguments and the session's time zone. */
@@ -46,7 +46,7 @@ export interface Application {
 }
 
 /** The definition of a SQL function or operator: it checks a call's arguments and compiles the call. */
-export type Definition = (application: Application) => Value;
+export type FunctionDefinition = (application: Application) => Value;
 
 /** The longest string that is folded into a constant while a script is planned. */
 const LONGEST_FOLDED = 10_000;

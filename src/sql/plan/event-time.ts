@@ -15,22 +15,22 @@ export function notEventTime(value: Value, what: string, at: Place): SqlError {
 }
 
 /** Adjusts a column for rows whose event time has moved by up to `by` milliseconds, as an interval join's does. */
-export function drifted(column: Column, by: number): Column {
+export function withDrift(column: Column, by: number): Column {
   const { time } = column;
   const drift = (typeof time === 'object' ? time.drift : 0) + by;
-  return { ...column, bound: undefined, time: isEventTime(column) ? { drift } : time };
+  return { ...column, windowBound: undefined, time: isEventTime(column) ? { drift } : time };
 }
 
 /** The column as a plain value, which is no longer a time attribute or a window bound. */
-export function timeless(column: Column): Column {
-  return { ...column, time: undefined, bound: undefined };
+export function withoutTime(column: Column): Column {
+  return { ...column, time: undefined, windowBound: undefined };
 }
 
 /**
  * Makes `value` the event time of the relation's rows. After an interval join, a row's event time is only near its time
  * columns, so this adds an operator that reassigns the timestamps.
  */
-export function timedBy(planner: Planner, relation: Relation, value: Value, what: string, at: Place): Relation {
+export function withEventTime(planner: Planner, relation: Relation, value: Value, what: string, at: Place): Relation {
   const { time, text, get } = value;
   if (time === 'exact') return relation;
   if (typeof time !== 'object') throw notEventTime(value, what, at);
@@ -38,6 +38,6 @@ export function timedBy(planner: Planner, relation: Relation, value: Value, what
     relation.stream.reassignTimestamps(name, (row) => get(row as never) as number, { maxEarlier: time.drift }),
   );
   const timeOf = (column: Column): Column =>
-    column.text === text ? { ...column, time: 'exact' } : drifted(column, time.drift);
+    column.text === text ? { ...column, time: 'exact' } : withDrift(column, time.drift);
   return { ...moved, columns: relation.columns.map(timeOf) };
 }

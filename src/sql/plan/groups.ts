@@ -5,7 +5,7 @@ import { condition } from '../expressions/logic';
 import { type Value, describe } from '../expressions/value';
 import { type Place, SqlError } from '../sql-error';
 import { type Call, type Expression, type Select, findAll } from '../syntax/ast';
-import { timedBy } from './event-time';
+import { withEventTime } from './event-time';
 import { keyOptions, keySelector, valuesOfKey } from './keys';
 import {
   type Column,
@@ -16,14 +16,14 @@ import {
   aliased,
   rowMaker,
   scopeOf,
-  slot,
+  arrayColumn,
   withClockFor,
 } from './relation';
 import { WINDOW_COLUMNS, type WindowSpec, windowColumns, windowSpec } from './window-spec';
 import { type WindowTable, mentionsWindow } from './window-table';
 
 /** A partly planned SELECT: its rows so far, and how its remaining clauses resolve names against them. */
-export interface Block {
+export interface QueryBlock {
   readonly relation: Relation;
   readonly resolve: Resolver;
 }
@@ -71,7 +71,7 @@ export function groupWindowTable(
   planner: Planner,
   grouping: Grouping,
   { input, spec, partitionBy, alias }: WindowTable,
-): Block | undefined {
+): QueryBlock | undefined {
   const { groupBy } = grouping.select;
   const keys = groupBy.filter((key) => !isWindowColumn(key));
   const has = (name: string): boolean => groupBy.some((key) => key.kind === 'column' && key.name === name);
@@ -91,7 +91,7 @@ export function groupWindowTable(
 }
 
 /** Plans GROUP BY with a group window such as TUMBLE(…), or on the bounds of rows that already have windows. */
-export function group(planner: Planner, input: Relation, grouping: Grouping): Block {
+export function group(planner: Planner, input: Relation, grouping: Grouping): QueryBlock {
   const { groupBy, at } = grouping.select;
   const [call, another] = groupBy.filter(isGroupWindow);
   if (another !== undefined)
@@ -112,7 +112,7 @@ export function group(planner: Planner, input: Relation, grouping: Grouping): Bl
   const clocked = withClockFor(planner, input, [...groupBy, ...grouping.calls]);
   const spec = specOf(call, clocked);
   const timed =
-    spec.time.time === 'processing' ? clocked : timedBy(planner, clocked, spec.time, call.name, call.args[0].at);
+    spec.time.time === 'processing' ? clocked : withEventTime(planner, clocked, spec.time, call.name, call.args[0].at);
   return aggregated(planner, timed, grouping, keys, spec, (expression) => {
     const [, name, part] = (expression.kind === 'call' && WINDOW_PART.exec(expression.name)) || [];
     if (name !== call.name) return -1;
@@ -125,11 +125,11 @@ export function group(planner: Planner, input: Relation, grouping: Grouping): Bl
  * Plans GROUP BY window_start, window_end on rows that already have windows. Such a row's event time is its window's
  * last millisecond, so tumbling windows of 1 ms collect each window's rows.
  */
-function groupByBounds(planner: Planner, relation: Relation, grouping: Grouping, at: Place): Block {
+function groupByBounds(planner: Planner, relation: Relation, grouping: Grouping, at: Place): QueryBlock {
   const { groupBy } = grouping.select;
   const input = withClockFor(planner, relation, [...groupBy, ...grouping.calls]);
   const keys = groupBy.map((key) => compile(key, scopeOf(input, planner.settings)));
-  if (!keys.some(({ bound }) => bound === 'start') || !keys.some(({ bound }) => bound === 'end')) {
+  if (!keys.some(({ windowBound }) => windowBound === 'start') || !keys.some(({ windowBound }) => windowBound === 'end')) {
     throw new SqlError(
       grouping.calls.length > 0 && groupBy.length === 0 ? grouping.calls[0].at : at,
       'An aggregate with no window would have to take its results back, and results are append-only. Write ' +
@@ -156,7 +156,7 @@ function aggregated(
   keyExpressions: readonly Expression[],
   spec: WindowSpec,
   windowPart: (expression: Expression) => number,
-): Block {
+): QueryBlock {
   const input = withClockFor(planner, relation, calls);
   const inputScope = scopeOf(input, planner.settings);
   const keys = keyExpressions.map((key) => compile(key, inputScope));
@@ -182,11 +182,11 @@ function aggregated(
   });
   const keepsTime = spec.kind === 'window';
   const columns: Column[] = [
-    ...keys.map(({ type, bound, time }, index) => ({
-      ...slot(index, '', type),
-      ...(keepsTime && { bound, time: time === 'exact' ? time : undefined }),
+    ...keys.map(({ type, windowBound, time }, index) => ({
+      ...arrayColumn(index, '', type),
+      ...(keepsTime && { windowBound, time: time === 'exact' ? time : undefined }),
     })),
-    ...aggregates.map(({ type }, index) => slot(keys.length + index, '', type)),
+    ...aggregates.map(({ type }, index) => arrayColumn(keys.length + index, '', type)),
     ...windowColumns(spec, keys.length + aggregates.length),
   ];
   const isComputed = (part: Expression): part is Expression =>

@@ -8,7 +8,7 @@ import type { Settings } from './settings';
 export type Pair<T> = readonly [left: T, right: T];
 
 /** A comparison of a value of the left side with one of the right, in that order. */
-export interface Link {
+export interface JoinComparison {
   readonly expression: Call;
   readonly operator: string;
   readonly values: Pair<Value>;
@@ -20,7 +20,7 @@ export interface TimeBounds {
   /** `lower` and `upper` bound the right time minus the left time, in milliseconds. Both are inclusive. */
   readonly lower: number;
   readonly upper: number;
-  readonly links: readonly Link[];
+  readonly comparisons: readonly JoinComparison[];
 }
 
 const MIRRORED = new Map(Object.entries({ '=': '=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' }));
@@ -64,8 +64,8 @@ export function narrowedType(type: Join['type'], sides: Pair<Relation>, where: r
 }
 
 /** Finds the conditions that compare a value of one side with a value of the other. */
-export function linksIn(conditions: readonly Expression[], sides: Pair<Relation>, settings: Settings): Link[] {
-  return conditions.flatMap((expression): Link[] => {
+export function comparisonsIn(conditions: readonly Expression[], sides: Pair<Relation>, settings: Settings): JoinComparison[] {
+  return conditions.flatMap((expression): JoinComparison[] => {
     if (expression.kind !== 'call' || !MIRRORED.has(expression.name)) return [];
     const [first, second] = expression.args.map((arg) => sideOf(arg, sides));
     if (first === undefined || second === undefined || first === second) return [];
@@ -77,26 +77,26 @@ export function linksIn(conditions: readonly Expression[], sides: Pair<Relation>
 }
 
 /** Each side's key: the values of the equalities, in the types that they are compared in. */
-export function keysOf(equalities: readonly Link[], { zone }: Settings): Pair<Value[]> {
+export function keysOf(equalities: readonly JoinComparison[], { zone }: Settings): Pair<Value[]> {
   const pairs = equalities.map(({ expression: call, values }) => unified({ call, zone }, values));
   return [pairs.map(([left]) => left), pairs.map(([, right]) => right)];
 }
 
 /** Finds the first pair of event times whose difference has both a lower and an upper bound. */
-export function timeBoundsIn(links: readonly Link[]): TimeBounds | undefined {
+export function timeBoundsIn(comparisons: readonly JoinComparison[]): TimeBounds | undefined {
   const bounds = new Map<string, TimeBounds>();
-  for (const link of links) {
-    const [left, right] = link.values.map((value) => value.shifted ?? { from: value, by: 0 });
+  for (const comparison of comparisons) {
+    const [left, right] = comparison.values.map((value) => value.shifted ?? { from: value, by: 0 });
     if (!isEventTime(left.from) || !isEventTime(right.from)) continue;
     const id = JSON.stringify([left.from.text, right.from.text]);
-    const known = bounds.get(id) ?? { times: [left.from, right.from], lower: -Infinity, upper: Infinity, links: [] };
-    const { operator } = link;
+    const known = bounds.get(id) ?? { times: [left.from, right.from], lower: -Infinity, upper: Infinity, comparisons: [] };
+    const { operator } = comparison;
     const gap = left.by - right.by;
     bounds.set(id, {
       times: known.times,
       lower: operator.startsWith('>') ? known.lower : Math.max(known.lower, operator === '<' ? gap + 1 : gap),
       upper: operator.startsWith('<') ? known.upper : Math.min(known.upper, operator === '>' ? gap - 1 : gap),
-      links: [...known.links, link],
+      comparisons: [...known.comparisons, comparison],
     });
   }
   return [...bounds.values()].find(({ lower, upper }) => lower > -Infinity && upper < Infinity);

@@ -5,10 +5,10 @@ import { type Value, describe } from '../expressions/value';
 import { SqlError } from '../sql-error';
 import type { Expression, Join } from '../syntax/ast';
 import { Zone } from '../values/times';
-import { drifted, timedBy, timeless } from './event-time';
-import { type Link, type Pair, type TimeBounds, keysOf, linksIn, sideOf, timeBoundsIn } from './join-condition';
+import { withDrift, withEventTime, withoutTime } from './event-time';
+import { type JoinComparison, type Pair, type TimeBounds, keysOf, comparisonsIn, sideOf, timeBoundsIn } from './join-condition';
 import { type KeyedSide, keyedSide } from './keys';
-import { type Column, type Planner, type Relation, addOperator, allHold, filtered, scopeOf, within } from './relation';
+import { type Column, type Planner, type Relation, addOperator, allHold, filtered, scopeOf, nestedColumn } from './relation';
 
 /** A joined row: the left row and the right row. An outer join has null for the side with no match. */
 type Joined = [unknown, unknown];
@@ -41,7 +41,7 @@ function* pairsOf(
  * times an interval join. Any other condition makes a regular join.
  */
 export class JoinPlan {
-  private readonly links: Link[];
+  private readonly comparisons: JoinComparison[];
   /** For each side: whether a row with no partner is kept. */
   private readonly keeps: Pair<boolean>;
 
@@ -51,7 +51,7 @@ export class JoinPlan {
     private readonly sides: Pair<Relation>,
     private readonly conditions: readonly Expression[],
   ) {
-    this.links = linksIn(conditions, sides, planner.settings);
+    this.comparisons = comparisonsIn(conditions, sides, planner.settings);
     this.keeps = [join.type === 'left' || join.type === 'full', join.type === 'right' || join.type === 'full'];
   }
 
@@ -70,14 +70,14 @@ export class JoinPlan {
     return narrow(asOf ? plan.temporal(asOf) : (plan.windowed() ?? plan.interval() ?? plan.regular()), late);
   }
 
-  private get equalities(): Link[] {
-    return this.links.filter(({ operator }) => operator === '=');
+  private get equalities(): JoinComparison[] {
+    return this.comparisons.filter(({ operator }) => operator === '=');
   }
 
   private windowed(): Relation | undefined {
     const { equalities, keeps } = this;
     const [start, end] = ['start', 'end'].map((bound) =>
-      equalities.find(({ values }) => values.every((value) => value.bound === bound)),
+      equalities.find(({ values }) => values.every((value) => value.windowBound === bound)),
     );
     if (start === undefined || end === undefined) return undefined;
     const times = this.sides.map(({ columns }) => columns.find(({ time }) => time === 'exact'));
@@ -105,20 +105,20 @@ export class JoinPlan {
   }
 
   private interval(): Relation | undefined {
-    const bounds = timeBoundsIn(this.links);
+    const bounds = timeBoundsIn(this.comparisons);
     if (bounds === undefined) return undefined;
     this.checkSameClock(bounds.times);
     const { lower } = bounds;
     // If the bounds leave an empty interval, they stay in the join's condition, which then never holds.
     const [upper, settled]: [number, TimeBounds['links']] =
-      bounds.upper < lower ? [lower, []] : [bounds.upper, bounds.links];
+      bounds.upper < lower ? [lower, []] : [bounds.upper, bounds.comparisons];
     const [left, right] = this.sides.map((side, index) =>
-      timedBy(this.planner, side, bounds.times[index], 'An interval join', this.join.at),
+      withEventTime(this.planner, side, bounds.times[index], 'An interval join', this.join.at),
     );
-    const keys = this.equalities.filter((link) => !bounds.links.includes(link));
+    const keys = this.equalities.filter((comparison) => !bounds.comparisons.includes(comparison));
     const columns = this.columns(
-      (column) => drifted(column, Math.max(upper, 0) + 1),
-      (column) => drifted(column, Math.max(-lower, 0) + 1),
+      (column) => withDrift(column, Math.max(upper, 0) + 1),
+      (column) => withDrift(column, Math.max(-lower, 0) + 1),
       [left, right],
     );
     const details = [`${lower} ${upper}`, ...bounds.times.map(describe)];
@@ -157,7 +157,7 @@ export class JoinPlan {
       this.sides,
       this.equalities,
       [],
-      this.columns(timeless, timeless),
+      this.columns(withoutTime, withoutTime),
       (name, [left, right], matches) => {
         const pairs = left.keyed().regularJoin(right.keyed(), { ttl }).apply(name, pair);
         return matches ? pairs.filter(([a, b]) => matches(a, b)) : pairs;
@@ -176,12 +176,12 @@ export class JoinPlan {
         'A table of versions needs a PRIMARY KEY (…) NOT ENFORCED and a WATERMARK. Add them to its CREATE TABLE.',
       );
     const time = compile(asOf, scopeOf(probe, planner.settings));
-    const left = timedBy(planner, probe, time, 'FOR SYSTEM_TIME AS OF', asOf.at);
+    const left = withEventTime(planner, probe, time, 'FOR SYSTEM_TIME AS OF', asOf.at);
     this.checkSameClock([time, versionTime]);
     const keys = versions.primaryKey.map((name) => {
       const { text } = versions.columns.find((column) => column.name === name)!;
-      const link = this.equalities.find(({ values }) => values[1].text === text);
-      if (link !== undefined) return link;
+      const comparison = this.equalities.find(({ values }) => values[1].text === text);
+      if (comparison !== undefined) return comparison;
       throw new SqlError(
         join.at,
         `A temporal join must match the whole primary key. In ON, set ${name} equal to a value of the left side.`,
@@ -192,7 +192,7 @@ export class JoinPlan {
       [left, versions],
       keys,
       [],
-      this.columns((column) => column, timeless, [left, versions]),
+      this.columns((column) => column, withoutTime, [left, versions]),
       (name, [a, b], matches) => {
         const pairs = a
           .keyed()
@@ -219,9 +219,9 @@ export class JoinPlan {
       columns
         .filter(({ role }) => role === undefined || role === 'qualified')
         .map((column): Column => {
-          const own = { ...within(side, column), placesRows: false };
+          const own = { ...nestedColumn(side, column), isPartitionKey: false };
           if (!this.keeps[1 - side]) return [left, right][side](own);
-          return { ...timeless(own), get: (row: Joined) => (row[side] === null ? null : own.get(row as never)) };
+          return { ...withoutTime(own), get: (row: Joined) => (row[side] === null ? null : own.get(row as never)) };
         }),
     );
   }
@@ -233,8 +233,8 @@ export class JoinPlan {
   private add(
     kind: string,
     sides: Pair<Relation>,
-    keyLinks: readonly Link[],
-    settled: readonly Link[],
+    keyComparisons: readonly JoinComparison[],
+    settled: readonly JoinComparison[],
     columns: readonly Column[],
     build: (
       name: string,
@@ -244,9 +244,9 @@ export class JoinPlan {
     details: readonly string[] = [],
   ): Relation {
     const { planner, join, keeps } = this;
-    const keys = keysOf(keyLinks, planner.settings);
+    const keys = keysOf(keyComparisons, planner.settings);
     const rest = this.conditions.filter(
-      (each) => ![...keyLinks, ...settled].some(({ expression }) => expression === each),
+      (each) => ![...keyComparisons, ...settled].some(({ expression }) => expression === each),
     );
     const tests = rest.map((each) => condition(compile(each, scopeOf({ columns }, planner.settings)), 'ON', each));
     const holds = allHold(tests.map(({ get }) => get));

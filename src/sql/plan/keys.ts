@@ -25,7 +25,7 @@ export function valuesOfKey(key: unknown, count: number): Scalar[] {
 }
 
 export function keyOptions(...sides: readonly (readonly Value[])[]): KeyByOptions {
-  return { alreadyPartitioned: sides.every((keys) => keys.length === 1 && keys[0].placesRows === true) };
+  return { alreadyPartitioned: sides.every((keys) => keys.length === 1 && keys[0].isPartitionKey === true) };
 }
 
 /** One input of a join, with the selector of its join key. */

@@ -5,14 +5,14 @@ import { constantOf, describe } from '../expressions/value';
 import { SqlError, suggestion } from '../sql-error';
 import { type Call, type Expression, type OverClause, type Select, findAll } from '../syntax/ast';
 import { isInteger } from '../values/types';
-import { timedBy } from './event-time';
-import { type Block, compileAggregate, inStoredOrder } from './groups';
+import { withEventTime } from './event-time';
+import { type QueryBlock, compileAggregate, inStoredOrder } from './groups';
 import { keyOptions, keySelector } from './keys';
-import { type Planner, addOperator, rowMaker, slot, within } from './relation';
+import { type Planner, addOperator, rowMaker, arrayColumn, nestedColumn } from './relation';
 import { millisOf } from './window-spec';
 
 /** Adds a column for each aggregate with OVER. Those with the same window share an operator. */
-export function withOverColumns(planner: Planner, block: Block, select: Select, outputs: readonly Expression[]): Block {
+export function withOverColumns(planner: Planner, block: QueryBlock, select: Select, outputs: readonly Expression[]): QueryBlock {
   const scope = block.resolve(block.relation);
   const windows = new Map<string, { clause: OverClause; calls: Call[] }>();
   for (const call of findAll(
@@ -70,9 +70,9 @@ function windowDetails(clause: OverClause, scope: Scope): string[] {
   return [frame, ...[orderOf(clause), ...clause.partitionBy].map((expression) => describe(compile(expression, scope)))];
 }
 
-function addOver(planner: Planner, { relation, resolve }: Block, clause: OverClause, calls: readonly Call[]): Block {
+function addOver(planner: Planner, { relation, resolve }: QueryBlock, clause: OverClause, calls: readonly Call[]): QueryBlock {
   const order = orderOf(clause);
-  const input = timedBy(planner, relation, compile(order, resolve(relation)), 'ORDER BY in OVER', order.at);
+  const input = withEventTime(planner, relation, compile(order, resolve(relation)), 'ORDER BY in OVER', order.at);
   const scope = resolve(input);
   const keys = clause.partitionBy.map((key) => compile(key, scope));
   const ofCalls = new Map(calls.map((call) => [call as Expression, compileAggregate(call, scope)]));
@@ -92,8 +92,8 @@ function addOver(planner: Planner, { relation, resolve }: Block, clause: OverCla
   );
   const first = input.columns.length;
   const columns = [
-    ...input.columns.map((column) => ({ ...within(0, column), placesRows: false })),
-    ...aggregates.map(({ type }, index) => ({ ...slot(index + 1, '', type), role: 'internal' as const })),
+    ...input.columns.map((column) => ({ ...nestedColumn(0, column), isPartitionKey: false })),
+    ...aggregates.map(({ type }, index) => ({ ...arrayColumn(index + 1, '', type), role: 'internal' as const })),
   ];
   return {
     relation: { ...results, columns },

@@ -3,7 +3,7 @@ import { type Value, cast, unified } from '../expressions/value';
 import { type Place, SqlError, suggestion } from '../sql-error';
 import { type Expression, type Query, type Select, type SelectItem, type View, conjunctsOf } from '../syntax/ast';
 import { type Catalog, planSource } from './from';
-import { type Block, type Grouping, group, groupWindowTable, groupingOf } from './groups';
+import { type QueryBlock, type Grouping, group, groupWindowTable, groupingOf } from './groups';
 import { withOverColumns } from './over';
 import {
   type Column,
@@ -110,7 +110,7 @@ function unionOf(
       })),
     }),
   );
-  const shared = <Trait extends 'time' | 'bound'>(index: number, trait: Trait): Value[Trait] =>
+  const shared = <Trait extends 'time' | 'windowBound'>(index: number, trait: Trait): Value[Trait] =>
     sides.every((side) => side.columns[index][trait] === sides[0].columns[index][trait])
       ? sides[0].columns[index][trait]
       : undefined;
@@ -119,8 +119,8 @@ function unionOf(
     columns: sides[0].columns.map((column, index) => ({
       ...column,
       time: shared(index, 'time'),
-      bound: shared(index, 'bound'),
-      placesRows: false,
+      windowBound: shared(index, 'windowBound'),
+      isPartitionKey: false,
     })),
     lineage: digest(...sides.map(({ lineage }) => lineage)),
     steps: stepsAfter(relations, at),
@@ -157,7 +157,7 @@ function planRows(
   catalog: Catalog,
   { from, where, at }: Select,
   grouping: Grouping | undefined,
-): Block {
+): QueryBlock {
   const resolve: Resolver = (relation) => scopeOf(relation, planner.settings);
   const conditions = new Set<Expression>(conjunctsOf(where));
   let rows: Relation;

@@ -95,12 +95,12 @@ export function addOperator(
 }
 
 /** The column at `index` of rows that are arrays. */
-export function slot(index: number, name: string, type: SqlType): Column {
+export function arrayColumn(index: number, name: string, type: SqlType): Column {
   return { name, type, text: `$${index}`, cost: 1, get: (row: Scalar[]) => row[index] };
 }
 
 /** Adapts a column to rows that are arrays, with the column's original row at `index`. */
-export function within(index: number, column: Column): Column {
+export function nestedColumn(index: number, column: Column): Column {
   const { get, text, cost } = column;
   return {
     ...column,
@@ -123,7 +123,7 @@ export function materialized(relation: Relation): Relation {
     stream: stream.map(rowMaker(columns.map(({ get }) => get))),
     columns: columns.map((column, index) => ({
       ...column,
-      ...slot(index, column.name, column.type),
+      ...arrayColumn(index, column.name, column.type),
       isConstant: false,
       isVolatile: false,
     })),
@@ -182,7 +182,7 @@ export function withClockFor(planner: Planner, relation: Relation, expressions: 
   );
   return {
     ...clock,
-    columns: [...columns.map((column) => within(0, column)), { ...slot(1, '', TIMESTAMP_LTZ), role: 'now' }],
+    columns: [...columns.map((column) => nestedColumn(0, column)), { ...arrayColumn(1, '', TIMESTAMP_LTZ), role: 'now' }],
   };
 }
 

@@ -17,7 +17,7 @@ import {
   materialized,
   projected,
   scopeOf,
-  slot,
+  arrayColumn,
   withClockFor,
 } from './relation';
 
@@ -71,8 +71,8 @@ export class CatalogTable {
 
     const options = new Options(entries, name.at, `Table ${name.text}`);
     const columns = this.withComputed([
-      ...this.fields.map((field, index) => slot(index, field.name, field.type)),
-      { ...slot(-1, '', TIMESTAMP_LTZ), role: 'now' },
+      ...this.fields.map((field, index) => arrayColumn(index, field.name, field.type)),
+      { ...arrayColumn(-1, '', TIMESTAMP_LTZ), role: 'now' },
     ]);
     const [watermark, another] = elements.filter((element) => element.kind === 'watermark');
     if (another) throw new SqlError(another.name.at, 'A table has one WATERMARK. Remove this one.');
@@ -95,7 +95,7 @@ export class CatalogTable {
     const { planner, connector, fields, watermark, computed, primaryKey } = this;
     if (connector.read === undefined)
       throw new SqlError(at, `Table ${this.name.text} can only be written. Read one with another connector.`);
-    const { open, getters, isTyped, placedBy, hasPartitions } = connector.read();
+    const { open, getters, isTyped, partitionedBy, hasPartitions } = connector.read();
     this.checkRunsWithOthers(hasPartitions === true, at);
     const stored = fields.map(({ name, type, metadata }, index) => ({
       name,
@@ -103,7 +103,7 @@ export class CatalogTable {
       get: getters[index],
       text: JSON.stringify(metadata ? [name, metadata.key.text] : name),
       cost: 1,
-      placesRows: name === placedBy,
+      isPartitionKey: name === partitionedBy,
     }));
     // A source makes watermarks for each partition, but before any later step has seen the record. So it can do so only
     // if the time column is computed from the raw record, with no clock and nothing volatile.

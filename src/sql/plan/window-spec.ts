@@ -116,8 +116,8 @@ export function windowColumns({ time, zone, kind }: WindowSpec, index: number): 
     cost: 2,
   });
   return [
-    { ...column('window_start'), type: TIMESTAMP, get: start, bound: isEvent ? 'start' : undefined },
-    { ...column('window_end'), type: TIMESTAMP, get: end, bound: isEvent ? 'end' : undefined },
+    { ...column('window_start'), type: TIMESTAMP, get: start, windowBound: isEvent ? 'start' : undefined },
+    { ...column('window_end'), type: TIMESTAMP, get: end, windowBound: isEvent ? 'end' : undefined },
     {
       ...column('window_time'),
       type: { ...time.type, precision: 3 },

@@ -3,9 +3,9 @@ import { compile } from '../expressions/compile';
 import { type Value, describe } from '../expressions/value';
 import { SqlError } from '../sql-error';
 import { type Expression, type WindowCall, columnsIn } from '../syntax/ast';
-import { timedBy, timeless } from './event-time';
+import { withEventTime, withoutTime } from './event-time';
 import { keySelector } from './keys';
-import { type Planner, type Relation, addOperator, aliased, filtered, scopeOf, within } from './relation';
+import { type Planner, type Relation, addOperator, aliased, filtered, scopeOf, nestedColumn } from './relation';
 import { WINDOW_COLUMNS, type WindowSpec, windowColumns, windowSpec } from './window-spec';
 
 /** A window table function whose rows have not yet been assigned windows. An aggregate can skip that step. */
@@ -34,7 +34,7 @@ export function openWindowTable(
       `Only SESSION takes PARTITION BY. For ${call.name}, put the columns in GROUP BY.`,
     );
   const { time } = windowSpec(call, scopeOf(data, settings));
-  const timed = time.time === 'processing' ? data : timedBy(planner, data, time, call.name, call.time.at);
+  const timed = time.time === 'processing' ? data : withEventTime(planner, data, time, call.name, call.time.at);
   const kept = filtered(
     planner,
     aliased(timed, call.alias),
@@ -80,6 +80,6 @@ export function withWindows(planner: Planner, { input, spec, partitionBy, alias 
     { kind: `${kind}-rows`, at, inputs: [input], details },
     kind === 'session' ? sessions : aligned,
   );
-  const own = input.columns.filter(({ role }) => role === undefined).map((column) => timeless(within(0, column)));
+  const own = input.columns.filter(({ role }) => role === undefined).map((column) => withoutTime(nestedColumn(0, column)));
   return aliased({ ...rows, columns: [...own, ...windowColumns(spec, 1)] }, alias);
 }

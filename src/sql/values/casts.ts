@@ -1,7 +1,7 @@
 import { TidemarkError } from '../../base/basics/errors';
 import { show } from '../../base/basics/show';
 import { fitted, parseDecimal, readDecimal, rescale, showDecimal } from './decimals';
-import { type Whole, parseDouble, shortestFloat, showDouble, whole, wrapper } from './numbers';
+import { type Whole, parseDouble, shortestFloat, showDouble, whole, overflowWrapper } from './numbers';
 import { DAY, type Zone, floorTo, parseTimestamp, showTimestamp } from './times';
 import { type Scalar, type SqlType, isFloating, isInteger, isNumeric, isTemporal, showType } from './types';
 
@@ -74,7 +74,7 @@ function textReader(to: SqlType, zone: Zone): ((text: string) => Scalar | undefi
   if (to.kind === 'FLOAT') return (text) => (parseDouble(text) === undefined ? undefined : Math.fround(Number(text)));
   if (to.kind === 'DECIMAL') return (text) => readDecimal(text, to);
   if (isInteger(to)) {
-    const wrap = wrapper(to);
+    const wrap = overflowWrapper(to);
     return (text) => {
       const digits = /^([+-]?\d{1,30})(\.\d*)?$/.exec(text)?.[1];
       const value = digits === undefined ? undefined : whole(BigInt(digits));
@@ -100,7 +100,7 @@ function betweenNumbers(from: SqlType, to: SqlType): Conversion {
     if (!isFloating(from)) return (value: Whole) => fitted(BigInt(value), from.scale, to);
     return (value: number) => (Number.isFinite(value) ? fitted(...parseDecimal(String(value))!, to) : null);
   }
-  const wrap = wrapper(to);
+  const wrap = overflowWrapper(to);
   if (from.kind === 'DECIMAL') return (value: bigint) => wrap(rescale(value, from.scale, 0, 'down'));
   if (isInteger(from)) return from.precision <= to.precision ? unchanged : wrap;
   // As in Java, the value is clamped to the range of an int or a long, and only then narrowed.

@@ -12,7 +12,7 @@ export function whole(value: bigint): Whole {
 }
 
 /** Makes the function that fits an integer into the type's width. Overflow wraps round, as in Java. */
-export function wrapper({ kind }: SqlType): (value: Whole) => Whole {
+export function overflowWrapper({ kind }: SqlType): (value: Whole) => Whole {
   const bits = INTEGER_BITS[kind]!;
   const limit = 2 ** (bits - 1);
   return (value) =>

@@ -5,7 +5,7 @@ import { graphOf } from '../../../src/api/topology';
 import { murmur2 } from '../../../src/base/basics/murmur2';
 import { consumeTopic } from '../../../src/cli/files/consume-topic';
 import { jobTopic } from '../../../src/cli/files/job-topic';
-import { Production } from '../../../src/cli/files/produce-files';
+import { FileProducer } from '../../../src/cli/files/produce-files';
 import { writeOf } from '../../contract/records';
 import { runCli } from '../../support/cli';
 import { brokers, describeKafka, kcat, testWithKcat, uniqueName, waitFor } from '../../support/servers/kafka';
@@ -38,7 +38,7 @@ function jobOf(input, options?, keyOptions?) {
 
 async function produceText(to, text: string, flags = {}, graph = jobOf(to)) {
   const terminal = fakeTerminal({ stdin: Readable.from([Buffer.from(text)]) });
-  await new Production(await sharedLog(), graph, jobTopic(graph, to.name), flags, terminal).run(['-']);
+  await new FileProducer(await sharedLog(), graph, jobTopic(graph, to.name), flags, terminal).run(['-']);
   return terminal;
 }
 
@@ -54,7 +54,7 @@ describeKafka('produce and consume', () => {
     }
     const to = topic(uniqueName('endless'), { value: json(), partitions: 1 });
     const [graph, terminal] = [jobOf(to), fakeTerminal({ stdin: Readable.from(chunks()) })];
-    const production = new Production(await sharedLog(), graph, jobTopic(graph, to.name), {}, terminal);
+    const production = new FileProducer(await sharedLog(), graph, jobTopic(graph, to.name), {}, terminal);
     await expect(production.run(['-'])).rejects.toThrow(/standard input line 1: It is over 32 MB.*Nothing was written/);
   });
 

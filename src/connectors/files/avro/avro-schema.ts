@@ -5,7 +5,7 @@ import { parseWriterSchema } from '../../../base/serde/avro/parse-schema';
 import { compileReader } from '../../../base/serde/avro/reading/readers';
 import type { Read } from '../../../base/serde/avro/reading/scalar-readers';
 import { type RecordNode, type SchemaNode, showType } from '../../../base/serde/avro/schema-tree';
-import { Names, unclaimed } from '../convert/field-names';
+import { NameIndex, unclaimed } from '../convert/field-names';
 import { FileError, type ReadOptions } from '../file-record';
 import { LIMITS, showLimit } from '../limits';
 import { toJson } from '../convert/to-json';
@@ -56,7 +56,7 @@ export function readerOf(file: string, writer: SchemaNode, { schema, longs = 'nu
  */
 function spelledAs(file: string, writer: RecordNode, schema: RecordNode, warn: ReadOptions['warn']): RecordNode {
   const names = writer.fields.map(({ name }) => name);
-  const [all, others] = [new Set(names), new Names(unclaimed(schema, names))];
+  const [all, others] = [new Set(names), new NameIndex(unclaimed(schema, names))];
   const fields = schema.fields.map((field) => {
     const aliases = all.has(field.name) ? [] : others.of(field);
     if (aliases.length < 2) return { ...field, aliases };

@@ -4,7 +4,7 @@ import { looseName } from '../file-record';
 type Named = Pick<Field, 'name' | 'aliases'>;
 
 /** The names that a file has for its columns or properties, indexed, since there may be very many. */
-export class Names {
+export class NameIndex {
   private readonly exact: Map<string, string[]>;
   private loose: Map<string, string[]> | undefined;
 
@@ -37,9 +37,9 @@ function groupBy(names: readonly string[], keyOf: (name: string) => string): Map
   return groups;
 }
 
-/** `Names.of`, for a single field. */
+/** `NameIndex.of`, for a single field. */
 export function namesFor(field: Named, names: readonly string[]): string[] {
-  return new Names(names).of(field);
+  return new NameIndex(names).of(field);
 }
 
 const ownNames = new WeakMap<RecordNode, ReadonlySet<string>>();

@@ -28,13 +28,13 @@ export function readingOf(text: string, mark: DecimalMark): string | undefined {
 }
 
 /** Like `readingOf`, where the decimal mark may not be known. It throws if the text is then ambiguous. */
-export function numberText(text: string, { decimal, doubtsPoint }: Spelling): string | undefined {
+export function numberText(text: string, { decimal, pointMayGroup }: Spelling): string | undefined {
   if (decimal !== undefined) return readingOf(text, decimal);
   const point = readingOf(text, '.');
-  if (point === text && !doubtsPoint) return point;
+  if (point === text && !pointMayGroup) return point;
   const comma = readingOf(text, ',');
   if (point === undefined || comma === undefined || point === comma) return point ?? comma;
-  if (!doubtsPoint && text.includes('.')) return point;
+  if (!pointMayGroup && text.includes('.')) return point;
   throw new Ambiguity(
     `${show(text)} is ${point} with a decimal point, and ${comma} with a decimal comma. Pass --decimal point or --decimal comma.`,
   );

@@ -6,7 +6,7 @@ import { AvroInput } from '../../../base/serde/avro/reading/avro-input';
 import { defaultBytes } from '../../../base/serde/avro/defaults';
 import { compileReader } from '../../../base/serde/avro/reading/readers';
 import { ExactNumber } from '../json/exact-json';
-import { Names, unclaimed } from './field-names';
+import { NameIndex, unclaimed } from './field-names';
 import { BadValue, inField } from '../file-record';
 import { type Conversion, notA, toScalar } from './to-scalar';
 
@@ -71,11 +71,11 @@ function toRecord(node: RecordNode, value: unknown, how: Conversion): Properties
   const names = Object.keys(value);
   const record: Properties = {};
   const used: string[] = [];
-  let others: Names | undefined;
+  let others: NameIndex | undefined;
   for (const field of node.fields) {
     const found = Object.hasOwn(value, field.name)
       ? [field.name]
-      : (others ??= new Names(unclaimed(node, names))).of(field);
+      : (others ??= new NameIndex(unclaimed(node, names))).of(field);
     if (found.length > 1)
       throw new BadValue(`Both ${found.slice(0, 2).join(' and ')} could be the field ${field.name}.`);
     if (found.length === 0 && !isOptional(field))

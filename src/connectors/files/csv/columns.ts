@@ -7,7 +7,7 @@ import {
   showType,
 } from '../../../base/serde/avro/schema-tree';
 import { parseJson } from '../json/exact-json';
-import { Names, unclaimed } from '../convert/field-names';
+import { NameIndex, unclaimed } from '../convert/field-names';
 import { BadValue, type ColumnType, FileError, type ReadOptions } from '../file-record';
 import { withinJsonLimits } from '../json/json-limits';
 import { isIdLike, isMissing } from '../convert/numbers';
@@ -45,7 +45,7 @@ export function schemaColumns(
   schema: RecordNode,
   { warn }: ReadOptions,
 ): Column[] {
-  const [all, others] = [new Names(names), new Names(unclaimed(schema, names))];
+  const [all, others] = [new NameIndex(names), new NameIndex(unclaimed(schema, names))];
   const positions = new Map(names.map((name, at) => [name, at]));
   const columns = schema.fields.map((field): Column => {
     const found = (all.has(field.name) ? all : others).of(field);
@@ -73,7 +73,7 @@ export function schemaColumns(
 
 /** Makes a column for each cell of the header that has a name, for a file that is read with no schema. */
 export function headerColumns(file: string, line: number, names: readonly string[], options: ReadOptions): Column[] {
-  const headings = new Names(names);
+  const headings = new NameIndex(names);
   const given = (options.columns ?? []).map((column) => {
     const [heading] = headings.of({ name: column.name, aliases: [] }) as (string | undefined)[];
     if (heading === undefined)

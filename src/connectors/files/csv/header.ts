@@ -1,7 +1,7 @@
 import { show } from '../../../base/basics/show';
 import type { Field } from '../../../base/serde/avro/schema-tree';
 import { countLines } from '../decode-text';
-import { Names } from '../convert/field-names';
+import { NameIndex } from '../convert/field-names';
 import { FileError, type ReadOptions } from '../file-record';
 import { LIMITS } from '../limits';
 import { type Row, RowSplitter, TOO_WIDE, isTooWide } from './rows';
@@ -100,7 +100,7 @@ function firstRows(lines: readonly string[], delimiter: string, start: number): 
 /** Takes as header the first row that names the most fields. Its score outranks any that `byShape` gives. */
 function byNames(delimiter: string, rows: readonly Row[], fields: readonly Field[]): Candidate | undefined {
   const counts = rows.map(({ cells }) => {
-    const names = new Names(cells);
+    const names = new NameIndex(cells);
     return fields.filter((field) => names.of(field).length > 0).length;
   });
   const most = Math.max(0, ...counts);

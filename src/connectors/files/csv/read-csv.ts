@@ -46,7 +46,7 @@ export async function* readCsv(
         ? schemaColumns(file, headerLine, layout.names, schema, said)
         : headerColumns(file, headerLine, layout.names, said);
     let columns = await surveyed(newColumns(options), rowsOf(file, head, layout, false));
-    if (reopen && !isWhole && columns.some(({ survey }) => survey.isOpen))
+    if (reopen && !isWhole && columns.some(({ survey }) => survey.isUndecided))
       columns = await surveyed(newColumns({ ...options, warn: undefined }), rowsOf(file, reopen(), layout, true));
     const read = rowReader(file, layout, columns, options);
     let hasRows = false;

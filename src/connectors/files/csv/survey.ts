@@ -26,8 +26,8 @@ export class ColumnSurvey {
   private booleans = 0;
   private texts = 0;
   private hasIds = false;
-  private hasOpenNumber = false;
-  private hasOpenDate = false;
+  private hasAmbiguousNumber = false;
+  private hasAmbiguousDate = false;
 
   /** `stated` is the column's type, or undefined if that is to be inferred. */
   constructor(private readonly stated: ColumnType | undefined) {}
@@ -41,7 +41,7 @@ export class ColumnSurvey {
     if (this.stated === undefined && MERELY_GROUPED.test(cell)) return void this.grouped++;
     this.numbers++;
     if (point === undefined || comma === undefined) this.marks = including(this.marks, point === undefined ? ',' : '.');
-    else if (point !== comma) this.hasOpenNumber = true;
+    else if (point !== comma) this.hasAmbiguousNumber = true;
   }
 
   private addText(cell: string, line: number): void {
@@ -50,7 +50,7 @@ export class ColumnSurvey {
     this.firstText ??= { cell, line };
     const order = this.stated === undefined ? undefined : orderShownBy(cell);
     if (order) this.orders = including(this.orders, order);
-    else if (order === null) this.hasOpenDate = true;
+    else if (order === null) this.hasAmbiguousDate = true;
   }
 
   /** The stated or inferred type. If most cells are numbers, the column is numeric and the others are mistakes. */
@@ -62,9 +62,9 @@ export class ColumnSurvey {
   }
 
   /** Whether later cells could change how the column is read. */
-  get isOpen(): boolean {
-    const { stated, hasOpenNumber, hasOpenDate, marks, orders } = this;
-    return stated === undefined || (hasOpenNumber && marks.size === 0) || (hasOpenDate && orders.size === 0);
+  get isUndecided(): boolean {
+    const { stated, hasAmbiguousNumber, hasAmbiguousDate, marks, orders } = this;
+    return stated === undefined || (hasAmbiguousNumber && marks.size === 0) || (hasAmbiguousDate && orders.size === 0);
   }
 }
 
@@ -84,7 +84,7 @@ export function spellingsOf(
   const fileMark = delimiter === ',' && marks.has(',') ? undefined : onlyOf(marks);
   return (own) => ({
     decimal: given.decimal ?? (own.marks.size > 0 ? onlyOf(own.marks) : fileMark),
-    doubtsPoint: delimiter === ';' || marks.has(','),
+    pointMayGroup: delimiter === ';' || marks.has(','),
     dateOrder: given.dateOrder ?? onlyOf(own.orders.size > 0 ? own.orders : orders),
     timeZone: given.timeZone,
   });
