@@ -38,7 +38,8 @@ export async function runEmbedded({ graph, kafka }: LoadedApp, flags: WorkerFlag
     throw new TidemarkError('The job reads no topic, so each worker would run all of it. Leave out --workers.');
   const { sinks, deadLetters } = userTopics(graph);
   if (sinks.length + deadLetters.length === 0) return runWith(graph, flags, stop, undefined);
-  const run = async (log: Log): Promise<void> => runWith(graph, flags, stop, await TopicForwarder.open(log, graph, flags));
+  const run = async (log: Log): Promise<void> =>
+    runWith(graph, flags, stop, await TopicForwarder.open(log, graph, flags));
   await withLog(kafkaConfigOf(flags, kafka), run, flags.compression);
 }
 

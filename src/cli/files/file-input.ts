@@ -84,7 +84,8 @@ export class FileInput {
       const { key, value, timestamp, headers, partition = 0 } = record;
       if (this.needsTimestamps && timestamp === undefined && value !== null && !record.fault)
         throw this.untimed(record);
-      const filePartition = this.filePartitions.get(partition) ?? this.filePartitions.get(partition % this.filePartitions.size)!;
+      const filePartition =
+        this.filePartitions.get(partition) ?? this.filePartitions.get(partition % this.filePartitions.size)!;
       local.add(this.raw, value, { key, timestamp, headers, partition: filePartition.partition });
       filePartition.add(record);
     }

@@ -43,7 +43,9 @@ export async function openInputs(
     const filePartitions: FilePartition[] = [];
     for (const file of files) {
       const named = await partitionsIn(file, terminal.signal);
-      const added = new Map(named.map((partition, index) => [partition, new FilePartition(file, filePartitions.length + index)]));
+      const added = new Map(
+        named.map((partition, index) => [partition, new FilePartition(file, filePartitions.length + index)]),
+      );
       filePartitions.push(...added.values());
       inputs.push(new FileInput(file, added, readers.some(usesRecordTime)));
     }
@@ -51,7 +53,10 @@ export async function openInputs(
       ({ source }) => !/json|avro|lines/.test(options.format ?? formatByName(source.name) ?? ''),
     );
     const isWatched = topic.value === json() && mayBeTable;
-    fileBackedTopics.set(name, { filePartitions, value: isWatched ? watchSpelling(topic.value, files, onMisread) : topic.value });
+    fileBackedTopics.set(name, {
+      filePartitions,
+      value: isWatched ? watchSpelling(topic.value, files, onMisread) : topic.value,
+    });
   }
   return { inputs, fileBackedTopics };
 }

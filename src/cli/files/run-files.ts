@@ -31,11 +31,18 @@ export async function runFiles(
   let hosted: HostedRun | undefined;
   let opened: OpenInputs | undefined;
   let misread: Error | undefined;
-  const progress = new ProgressReporter(outer, () => (hosted ? countsText(hosted.run.status('running').counters) : 'Reading.'));
+  const progress = new ProgressReporter(outer, () =>
+    hosted ? countsText(hosted.run.status('running').counters) : 'Reading.',
+  );
   const terminal = { ...outer, logger: progress.logger };
   try {
     const results = new ResultPrinter(graph, flags, output, terminal);
-    const { inputs, fileBackedTopics } = (opened = await openInputs(graph, flags, terminal, (error) => (misread ??= error)));
+    const { inputs, fileBackedTopics } = (opened = await openInputs(
+      graph,
+      flags,
+      terminal,
+      (error) => (misread ??= error),
+    ));
     const host: LocalHost = {
       feeds: (run) => new FileFeeds((hosted = run), inputs, () => output.isCongested, signal),
       print: results.print,
@@ -48,7 +55,11 @@ export async function runFiles(
         void output.flush().then(hosted!.wake);
       },
     };
-    const { counters } = await runHosted(fileGraph(graph, fileBackedTopics), { signal, logger: terminal.logger, http }, host);
+    const { counters } = await runHosted(
+      fileGraph(graph, fileBackedTopics),
+      { signal, logger: terminal.logger, http },
+      host,
+    );
     const isFinished = !signal.aborted;
     await output.end();
     progress.stop();

@@ -89,7 +89,12 @@ function writer({ type: { kind, scale } }: Field): (value: never) => unknown {
   return kind === 'DATE' ? (time: number) => formatDate(time / DAY) : (value) => value;
 }
 
-function avroFormat(fields: readonly Field[], prefix: string, declaration: TableDeclaration, settings: AvroOptions): Format {
+function avroFormat(
+  fields: readonly Field[],
+  prefix: string,
+  declaration: TableDeclaration,
+  settings: AvroOptions,
+): Format {
   const { options } = declaration;
   const key = `${prefix}schema`;
   const text = options.text(key);

@@ -69,7 +69,10 @@ function slidingSum(type: SqlType): SlidingAccumulator<NonNull> {
   return isFloating(type) ? slidingFloatSum() : slidingWholeSum(adder(type));
 }
 
-function mapState<From, To>(inner: SlidingAccumulator<From>, map: (state: From, count: number) => To): SlidingAccumulator<To> {
+function mapState<From, To>(
+  inner: SlidingAccumulator<From>,
+  map: (state: From, count: number) => To,
+): SlidingAccumulator<To> {
   return { ...inner, state: (count) => map(inner.state(count), count) };
 }
 

@@ -1,7 +1,14 @@
 import { TidemarkError } from '../../base/basics/errors';
 import { SqlError } from '../sql-error';
 import { divideRounding, fitted, powerOfTen, rescale } from '../values/decimals';
-import { type Whole, addWholes, divideWholes, multiplyWholes, remainderOfWholes, overflowWrapper } from '../values/numbers';
+import {
+  type Whole,
+  addWholes,
+  divideWholes,
+  multiplyWholes,
+  remainderOfWholes,
+  overflowWrapper,
+} from '../values/numbers';
 import { DAY, addMonths, floorTo } from '../values/times';
 import {
   DOUBLE,
@@ -160,7 +167,11 @@ export const ARITHMETIC: Readonly<Record<string, FunctionDefinition>> = {
   },
   'UNARY -'({ call, args: [arg] }) {
     const { type } = checkType(arg, (given) => isNumeric(given) || isInterval(given), 'a number', '-', call.at);
-    const wrap = isInteger(type) ? overflowWrapper(type) : isInterval(type) ? overflowWrapper(typeOf('BIGINT')) : undefined;
+    const wrap = isInteger(type)
+      ? overflowWrapper(type)
+      : isInterval(type)
+        ? overflowWrapper(typeOf('BIGINT'))
+        : undefined;
     return strict(call, type, [arg], (value: Whole) => (wrap ? wrap(-value) : -value));
   },
 };

@@ -40,7 +40,8 @@ function rounder(rounding: Rounding): FunctionDefinition {
       );
     }
     if (places >= type.scale) return args[0];
-    if (isInteger(type)) return strict(call, type, args, (value: Whole) => overflowWrapper(type)(round(BigInt(value), 0)));
+    if (isInteger(type))
+      return strict(call, type, args, (value: Whole) => overflowWrapper(type)(round(BigInt(value), 0)));
     const result = typeOf('DECIMAL', Math.min(type.precision - type.scale + scale + 1, MAX_DIGITS), scale);
     return strict(call, result, args, (value: bigint) => round(value, type.scale));
   };

@@ -129,7 +129,10 @@ function groupByBounds(planner: Planner, relation: Relation, grouping: Grouping,
   const { groupBy } = grouping.select;
   const input = withClockFor(planner, relation, [...groupBy, ...grouping.calls]);
   const keys = groupBy.map((key) => compile(key, scopeOf(input, planner.settings)));
-  if (!keys.some(({ windowBound }) => windowBound === 'start') || !keys.some(({ windowBound }) => windowBound === 'end')) {
+  if (
+    !keys.some(({ windowBound }) => windowBound === 'start') ||
+    !keys.some(({ windowBound }) => windowBound === 'end')
+  ) {
     throw new SqlError(
       grouping.calls.length > 0 && groupBy.length === 0 ? grouping.calls[0].at : at,
       'An aggregate with no window would have to take its results back, and results are append-only. Write ' +

@@ -64,7 +64,11 @@ export function narrowedType(type: Join['type'], sides: Pair<Relation>, where: r
 }
 
 /** Finds the conditions that compare a value of one side with a value of the other. */
-export function comparisonsIn(conditions: readonly Expression[], sides: Pair<Relation>, settings: Settings): JoinComparison[] {
+export function comparisonsIn(
+  conditions: readonly Expression[],
+  sides: Pair<Relation>,
+  settings: Settings,
+): JoinComparison[] {
   return conditions.flatMap((expression): JoinComparison[] => {
     if (expression.kind !== 'call' || !MIRRORED.has(expression.name)) return [];
     const [first, second] = expression.args.map((arg) => sideOf(arg, sides));
@@ -89,7 +93,12 @@ export function timeBoundsIn(comparisons: readonly JoinComparison[]): TimeBounds
     const [left, right] = comparison.values.map((value) => value.shifted ?? { from: value, by: 0 });
     if (!isEventTime(left.from) || !isEventTime(right.from)) continue;
     const id = JSON.stringify([left.from.text, right.from.text]);
-    const known = bounds.get(id) ?? { times: [left.from, right.from], lower: -Infinity, upper: Infinity, comparisons: [] };
+    const known = bounds.get(id) ?? {
+      times: [left.from, right.from],
+      lower: -Infinity,
+      upper: Infinity,
+      comparisons: [],
+    };
     const { operator } = comparison;
     const gap = left.by - right.by;
     bounds.set(id, {

@@ -6,9 +6,26 @@ import { SqlError } from '../sql-error';
 import type { Expression, Join } from '../syntax/ast';
 import { Zone } from '../values/times';
 import { withDrift, withEventTime, withoutTime } from './event-time';
-import { type JoinComparison, type Pair, type TimeBounds, keysOf, comparisonsIn, sideOf, timeBoundsIn } from './join-condition';
+import {
+  type JoinComparison,
+  type Pair,
+  type TimeBounds,
+  keysOf,
+  comparisonsIn,
+  sideOf,
+  timeBoundsIn,
+} from './join-condition';
 import { type KeyedSide, keyedSide } from './keys';
-import { type Column, type Planner, type Relation, addOperator, allHold, filtered, scopeOf, nestedColumn } from './relation';
+import {
+  type Column,
+  type Planner,
+  type Relation,
+  addOperator,
+  allHold,
+  filtered,
+  scopeOf,
+  nestedColumn,
+} from './relation';
 
 /** A joined row: the left row and the right row. An outer join has null for the side with no match. */
 type Joined = [unknown, unknown];
@@ -110,7 +127,7 @@ export class JoinPlan {
     this.checkSameClock(bounds.times);
     const { lower } = bounds;
     // If the bounds leave an empty interval, they stay in the join's condition, which then never holds.
-    const [upper, settled]: [number, TimeBounds['links']] =
+    const [upper, settled]: [number, TimeBounds['comparisons']] =
       bounds.upper < lower ? [lower, []] : [bounds.upper, bounds.comparisons];
     const [left, right] = this.sides.map((side, index) =>
       withEventTime(this.planner, side, bounds.times[index], 'An interval join', this.join.at),

@@ -12,7 +12,12 @@ import { type Planner, addOperator, rowMaker, arrayColumn, nestedColumn } from '
 import { millisOf } from './window-spec';
 
 /** Adds a column for each aggregate with OVER. Those with the same window share an operator. */
-export function withOverColumns(planner: Planner, block: QueryBlock, select: Select, outputs: readonly Expression[]): QueryBlock {
+export function withOverColumns(
+  planner: Planner,
+  block: QueryBlock,
+  select: Select,
+  outputs: readonly Expression[],
+): QueryBlock {
   const scope = block.resolve(block.relation);
   const windows = new Map<string, { clause: OverClause; calls: Call[] }>();
   for (const call of findAll(
@@ -70,7 +75,12 @@ function windowDetails(clause: OverClause, scope: Scope): string[] {
   return [frame, ...[orderOf(clause), ...clause.partitionBy].map((expression) => describe(compile(expression, scope)))];
 }
 
-function addOver(planner: Planner, { relation, resolve }: QueryBlock, clause: OverClause, calls: readonly Call[]): QueryBlock {
+function addOver(
+  planner: Planner,
+  { relation, resolve }: QueryBlock,
+  clause: OverClause,
+  calls: readonly Call[],
+): QueryBlock {
   const order = orderOf(clause);
   const input = withEventTime(planner, relation, compile(order, resolve(relation)), 'ORDER BY in OVER', order.at);
   const scope = resolve(input);

@@ -182,7 +182,10 @@ export function withClockFor(planner: Planner, relation: Relation, expressions: 
   );
   return {
     ...clock,
-    columns: [...columns.map((column) => nestedColumn(0, column)), { ...arrayColumn(1, '', TIMESTAMP_LTZ), role: 'now' }],
+    columns: [
+      ...columns.map((column) => nestedColumn(0, column)),
+      { ...arrayColumn(1, '', TIMESTAMP_LTZ), role: 'now' },
+    ],
   };
 }
 

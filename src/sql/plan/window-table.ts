@@ -80,6 +80,8 @@ export function withWindows(planner: Planner, { input, spec, partitionBy, alias 
     { kind: `${kind}-rows`, at, inputs: [input], details },
     kind === 'session' ? sessions : aligned,
   );
-  const own = input.columns.filter(({ role }) => role === undefined).map((column) => withoutTime(nestedColumn(0, column)));
+  const own = input.columns
+    .filter(({ role }) => role === undefined)
+    .map((column) => withoutTime(nestedColumn(0, column)));
   return aliased({ ...rows, columns: [...own, ...windowColumns(spec, 1)] }, alias);
 }

@@ -1,7 +1,7 @@
 import { bytes, topic } from 'tidemark';
 import { sql } from 'tidemark/sql';
 import { TestDriver } from 'tidemark/testing';
-import { Tables } from '../../../src/sql/plan/queries';
+import { CatalogTables } from '../../../src/sql/plan/queries';
 import { showType } from '../../../src/sql/values/types';
 import { silentLogger } from '../../support/logger';
 import tables from './tables.json';
@@ -48,7 +48,7 @@ export async function textsOf(query, width, zone) {
 
 /** Nothing public shows a query's types, so this asks the planner. */
 export function typesOf(query, zone) {
-  const plan = jest.spyOn(Tables.prototype, 'query');
+  const plan = jest.spyOn(CatalogTables.prototype, 'query');
   try {
     sql('job', scriptOf(query, { columns: 'unused INT', zone }));
     return plan.mock.results[0].value.columns.map(({ type }) => showType(type));
