@@ -178,7 +178,9 @@ export class Stream<T> {
     return this.outlet.builder.add({ kind: 'side-output', tag: tagName(tag) }, [this.outlet]);
   }
 
-  /** Replaces the stream's timestamps and watermarks. Prefer the source's `watermarks`, which work for each partition. */
+  /**
+   * Replaces the stream's timestamps and watermarks. Prefer the source's `watermarks`, which work for each partition.
+   */
   assignTimestampsAndWatermarks(name: string, strategy: WatermarkStrategy<T>): Stream<T> {
     checkName(name, 'assignTimestampsAndWatermarks');
     const settings = settingsOf(strategy, 'assignTimestampsAndWatermarks');
@@ -254,7 +256,9 @@ export class Stream<T> {
     return this.spread(checkName(name, 'partitionCustom'), { kind: 'spread', partitioner: chosenBy(choose) });
   }
 
-  /** Writes the rows to a topic, exactly once. A record's timestamp is the row's event time, where Kafka accepts that. */
+  /**
+   * Writes the rows to a topic, exactly once. A record's timestamp is the row's event time, where Kafka accepts that.
+   */
   to<K, V>(topic: Topic<K, V>, options: NoInfer<SinkOptions<T, K, V>> & { readonly value: object }): void;
   /**
    * Writes the rows themselves to a topic, exactly once.

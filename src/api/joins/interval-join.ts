@@ -59,7 +59,9 @@ export class IntervalJoinStart<K, Left, Right> {
   }
 }
 
-/** An interval join with its bounds. `NoLeft` and `NoRight` are `undefined` for a side that an outer join may leave out. */
+/**
+ * An interval join with its bounds. `NoLeft` and `NoRight` are `undefined` for a side that an outer join may leave out.
+ */
 export class IntervalJoin<K, Left, Right, NoLeft = never, NoRight = never> {
   private readonly settings: Settings;
 
@@ -78,7 +80,9 @@ export class IntervalJoin<K, Left, Right, NoLeft = never, NoRight = never> {
     return new IntervalJoin({ ...this.settings, upperExclusive: true });
   }
 
-  /** A further condition for a pair, as in SQL's ON. Unlike after a filter, a record that it refuses is still unmatched. */
+  /**
+   * A further condition for a pair, as in SQL's ON. Unlike after a filter, a record that it refuses is still unmatched.
+   */
   on(matches: (left: Left, right: Right) => boolean): IntervalJoin<K, Left, Right, NoLeft, NoRight> {
     const { matches: before = (): boolean => true } = this.settings;
     checkFunction(matches, "The join's condition");

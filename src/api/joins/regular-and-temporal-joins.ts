@@ -36,7 +36,9 @@ interface TemporalOptions {
   readonly isDelete?: (version: never) => boolean;
 }
 
-/** Each record with its key's version, as `temporalJoin` gives them. `NoVersion` is `undefined` in a left outer join. */
+/**
+ * Each record with its key's version, as `temporalJoin` gives them. `NoVersion` is `undefined` in a left outer join.
+ */
 export class TemporalJoin<Left, Version, NoVersion = never> {
   private readonly inputs: readonly Outlet[];
   private readonly options: TemporalOptions;

@@ -52,7 +52,9 @@ export class WindowedStream<K, T> extends WindowBuilder<T> {
     return this.process<Out>(name, (values, ctx) => ctx.emit(synchronous(fn(ctx.key, ctx.window, values))));
   }
 
-  /** Any number of rows from all of a window's records: in order of arrival, or part by part where sessions have merged. */
+  /**
+   * Any number of rows from all of a window's records: in order of arrival, or part by part where sessions have merged.
+   */
   process<Out = unknown>(
     name: string,
     fn: WithLifecycle<(values: T[], ctx: WindowContext<K, Out>) => void>,

@@ -16,8 +16,8 @@ export type FieldOf<T, Value> = [T] extends [readonly unknown[]]
     : { [I in keyof T]: T[I] extends Value ? (I extends `${infer N extends number}` ? N : never) : never }[number]
   : { [P in keyof T & (string | number)]: T[P] extends Value ? P : never }[keyof T & (string | number)];
 
-// Builders take the next two types as a bound on a type parameter. As a parameter's own type, they would stop a stream of a subtype
-// from passing for one of its supertype.
+// Builders take the next two types as a bound on a type parameter. As a parameter's own type, they would stop a stream
+// of a subtype from passing for one of its supertype.
 /** A property name or tuple index of `T` that `sum` can add up. */
 export type SummableField<T> = FieldOf<T, number | bigint>;
 /** A property name or tuple index of `T` that `min`, `max`, `minBy` and `maxBy` can compare. */

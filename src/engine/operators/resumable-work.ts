@@ -53,7 +53,9 @@ export class ResumableWork<Cursor> {
     if (!this.isInterrupted) this.store.host.turn.interruptedOperators--;
   }
 
-  /** Finishes the work however long it takes. Only needed when one call upstream sends this operator several records. */
+  /**
+   * Finishes the work however long it takes. Only needed when one call upstream sends this operator several records.
+   */
   finish(): void {
     while (this.isInterrupted) this.resume();
   }

@@ -54,7 +54,9 @@ function roundestPosition(start: number, last: number): number {
   return last - (last % step);
 }
 
-/** Where the block from `start` ends: it is as long as the highest power of two that divides `start`, or cut at `limit`. */
+/**
+ * Where the block from `start` ends: it is as long as the highest power of two that divides `start`, or cut at `limit`.
+ */
 function blockEnd(start: number, limit: number): number {
   let size = 1;
   while (start + size < limit && start % (size * 2) === 0) size *= 2;

@@ -202,7 +202,10 @@ export const Triggers = Object.freeze({
     };
   },
 
-  /** Fires when `inner` does, or once `timeout` has passed on the wall clock since the first record that it has not fired for. */
+  /**
+   * Fires when `inner` does, or once `timeout` has passed on the wall clock since the first record that it has not
+   * fired for.
+   */
   processingTimeout<T>(inner: Trigger<T>, timeout: Duration, options?: ProcessingTimeoutOptions): Trigger<T> {
     return processingTimeout(inner, timeout, options);
   },

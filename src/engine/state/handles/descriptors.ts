@@ -107,7 +107,9 @@ export function operatorListState<T>(
   return describe('operator-list', name, options);
 }
 
-/** As `operatorListState`. Unlike in Flink, a task that restarts gets only its own items back, not those of all tasks. */
+/**
+ * As `operatorListState`. Unlike in Flink, a task that restarts gets only its own items back, not those of all tasks.
+ */
 export function unionListState<T>(
   name: string,
   options?: StateOptions<T>,

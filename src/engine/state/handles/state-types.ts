@@ -36,7 +36,9 @@ export interface ReadonlyMapState<K, V> {
   entries(): [K, V][];
 }
 
-/** A map for each key, in order of insertion. Its keys compare by value. Each entry is logged, and expires, by itself. */
+/**
+ * A map for each key, in order of insertion. Its keys compare by value. Each entry is logged, and expires, by itself.
+ */
 export interface MapState<K, V> extends ReadonlyMapState<K, V> {
   /** Adds the entry, or replaces its value. */
   set(key: K, value: V): void;
