@@ -168,7 +168,7 @@ export abstract class Operator implements WatermarkInput {
 
   resume(): void {
     this.work!.resume();
-    this.turn.step();
+    this.turn.step(this);
   }
 
   /** Fires the event-time timers up to `watermark` while the turn lasts. Returns whether all of them have fired. */
@@ -187,7 +187,7 @@ export abstract class Operator implements WatermarkInput {
   }
 
   /**
-   * Fires the timers that `watermark` has made due. An override calls `turn.step()` for each and stops once the turn is
+   * Fires the timers that `watermark` has made due. An override calls `turn.step(this)` for each and stops once the turn is
    * over. It is then called again in a later turn.
    */
   protected onWatermark(): void {}

@@ -37,11 +37,15 @@ export class ResumableWork<Cursor> {
       this.interrupt(row, this.stepsOf(row.id, cursors.peek(row)));
   }
 
-  /** Takes at least one step, and more while the turn lasts. Returns whether that finished the work. */
-  start(key: KeyId, cursor: Cursor, steps = this.stepsOf(key, cursor)): boolean {
-    if (steps.next().done || this.advance(steps)) return true;
-    this.interrupt(this.cursors.append(key, cursor), steps);
-    return false;
+  /** Takes at least one step, and more while the turn lasts. */
+  start(key: KeyId, cursor: Cursor): void {
+    const steps = this.stepsOf(key, cursor);
+    if (!steps.next().done && !this.advance(steps)) this.interrupt(this.cursors.append(key, cursor), steps);
+  }
+
+  /** Leaves the work for the next turn. It is for an operator that took the first steps itself, until the turn ended. */
+  postpone(key: KeyId, cursor: Cursor): void {
+    this.interrupt(this.cursors.append(key, cursor), this.stepsOf(key, cursor));
   }
 
   /** Continues the oldest interrupted work while the turn lasts. */
@@ -64,7 +68,7 @@ export class ResumableWork<Cursor> {
     const { turn } = this.store.host;
     for (;;) {
       if (steps.next().done) return true;
-      turn.step();
+      turn.step(this);
       if (turn.isOver) return false;
     }
   }

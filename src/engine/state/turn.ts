@@ -1,6 +1,10 @@
 /** The limit on a turn's steps. It ends a turn even if the clock stands still, as in tests and simulations. */
 const MOST_STEPS = 8192;
 const MOST_BYTES = 1 << 20;
+/** Reading the clock costs a tenth of a quick step, so in a long run of those it is read only this often. */
+const QUICK_STRIDE = 4;
+/** How many steps in a row must take no measurable time before they count as quick. */
+const QUICK_AFTER = 16;
 
 /** How long a task may work before it returns to its host. */
 export interface Deadline {
@@ -19,18 +23,28 @@ export class Turn {
   private deadline: Deadline = { clock: { now: () => 0 }, at: Infinity };
   private stepsLeft = 0;
   private bytesLeft = 0;
+  private lastReading = 0;
+  private quickSteps = 0;
+  private lastLoop: object | undefined = undefined;
 
   begin(deadline: Deadline): void {
     this.deadline = deadline;
     this.stepsLeft = MOST_STEPS;
     this.bytesLeft = MOST_BYTES;
+    this.quickSteps = 0;
     this.isOver = deadline.at === -Infinity;
   }
 
-  /** Called after each step. */
-  step(): void {
-    const { deadline } = this;
-    if (--this.stepsLeft <= 0 || this.bytesLeft <= 0 || deadline.clock.now() >= deadline.at) this.isOver = true;
+  /** Called after each step. `loop` is whoever takes it: one loop's quick steps say nothing of another's. */
+  step(loop: object): void {
+    if (--this.stepsLeft <= 0 || this.bytesLeft <= 0) this.isOver = true;
+    if (loop === this.lastLoop && ++this.quickSteps > QUICK_AFTER && this.quickSteps % QUICK_STRIDE !== 0) return;
+    const { clock, at } = this.deadline;
+    const now = clock.now();
+    if (now >= at) this.isOver = true;
+    if (now !== this.lastReading) this.quickSteps = 0;
+    this.lastReading = now;
+    this.lastLoop = loop;
   }
 
   /** Counts bytes of output or of changed state against the turn's limit. */

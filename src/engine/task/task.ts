@@ -205,7 +205,7 @@ export class Task {
     this.throwIfFailed();
     scope.now = Math.max(scope.now, now);
     let hasWorked = false;
-    for (turn.begin(deadline); !turn.isOver; turn.step()) {
+    for (turn.begin(deadline); !turn.isOver; turn.step(this)) {
       if (pendingWork.blocksInput) {
         if (!pendingWork.canStep) break;
         this.withTaskInErrors(pendingWork.step);

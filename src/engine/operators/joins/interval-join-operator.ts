@@ -22,6 +22,8 @@ export interface IntervalJoinSpec {
   readonly lifecycle: Lifecycle;
 }
 
+const NO_PARTNER = Symbol('no partner');
+
 /** The progress of pairing one record with the other side. The record enters its own side's buffer only at the end. */
 interface Pairing {
   readonly input: number;
@@ -85,7 +87,7 @@ export class IntervalJoinOperator extends FunctionOperator {
   private readonly isOuter: boolean;
   private readonly holdBack: number;
   private readonly ctx = new IntervalJoinContext(this);
-  private readonly pairings = this.resumable<Pairing>((key, pairing) => this.pairUp(key, pairing));
+  private readonly pairings = this.resumable<Pairing>((key, pairing) => this.resumePairing(key, pairing));
 
   constructor(
     context: OperatorContext,
@@ -112,8 +114,20 @@ export class IntervalJoinOperator extends FunctionOperator {
     const found = this.probe(side, hash, timestamp, watermark);
     if (found === 0) return this.store(side, hash, timestamp, watermark, false, encoded);
     const pairing: Pairing = { input, timestamp, watermark, met: 0, matched: false, record: undefined };
-    if (!this.pairings.start(key, pairing, this.pairUp(key, pairing, found, value, encoded)))
-      pairing.record = encoded.toRecord();
+    // The same steps as `resumePairing`, without the cost of a generator, for as long as the turn lasts.
+    for (let index = 0; index < found; index++) {
+      if (index > 0 && (this.turn.step(this), this.turn.isOver)) {
+        pairing.record = encoded.toRecord();
+        return this.pairings.postpone(key, pairing);
+      }
+      const id = this.sides[1 - input].buffer.found[index];
+      const partner = this.partnerAt(id, key, pairing);
+      if (partner === NO_PARTNER) continue;
+      // The last pair can have the record itself.
+      const own = index === found - 1 ? value : copyPlain(value);
+      this.meet(key, pairing, own === NOT_PLAIN ? encoded.decode() : own, partner, id);
+    }
+    this.store(side, hash, timestamp, watermark, pairing.matched, encoded);
   }
 
   protected override onWatermark(): void {
@@ -144,42 +158,46 @@ export class IntervalJoinOperator extends FunctionOperator {
     side.buffer.add(hash, time, flags, value);
   }
 
-  /**
-   * Emits a record's pairs, one step for each candidate, and then buffers the record. `found` (the probe's count),
-   * `value` and `fresh` (its bytes) are given for a record that has just arrived, and left out after a restart.
-   */
-  private *pairUp(key: KeyId, pairing: Pairing, found?: number, value?: unknown, fresh?: StoredValue): Generator<void> {
-    const { timestamp, watermark } = pairing;
-    const side = this.sides[pairing.input];
-    const other = this.sides[1 - pairing.input];
-    const { buffer } = other;
+  /** Emits the pairs that are left of a record whose turn ended, one step for each candidate, and then buffers it. */
+  private *resumePairing(key: KeyId, pairing: Pairing): Generator<void> {
+    const { input, timestamp, watermark } = pairing;
+    const { format, bytes } = pairing.record!;
+    const record = new StoredValue().set(this.context.task.resolveFormat(format), bytes, 0, bytes.length);
+    const side = this.sides[input];
+    const { buffer } = this.sides[1 - input];
     const hash = indexHash(key);
-    const count = found ?? this.probe(side, hash, timestamp, watermark);
-    for (let index = 0, met = 0, { epoch } = buffer; index < count; index++) {
+    const count = this.probe(side, hash, timestamp, watermark);
+    for (let index = 0, toSkip = pairing.met, { epoch } = buffer; index < count; index++) {
       yield;
+      // A commit may have renumbered the buffer's entries. Their order stays the same.
       if (epoch !== buffer.epoch) this.probe(side, hash, timestamp, watermark);
       epoch = buffer.epoch;
       const id = buffer.found[index];
-      const time = buffer.timeOf(id);
-      if (time === watermark - other.retention && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) continue;
-      const partner = buffer.read(id);
-      if (other.input.keyOf(partner) !== key || ++met <= pairing.met) continue;
-      pairing.met = met;
-      // Each pair gets its own copy of the record, except the last, which can take the original.
-      let own = fresh === undefined ? NOT_PLAIN : index === count - 1 ? value : copyPlain(value);
-      if (own === NOT_PLAIN) own = this.bytesOf(pairing, fresh).decode();
-      if (!this.matches(side, own, partner)) continue;
-      pairing.matched = true;
-      if (buffer.unmatched !== undefined) buffer.markMatched(id);
-      this.key = key;
-      this.emitRow(side, own, timestamp, partner, time);
+      const partner = this.partnerAt(id, key, pairing);
+      if (partner !== NO_PARTNER && toSkip-- <= 0) this.meet(key, pairing, record.decode(), partner, id);
     }
-    this.store(side, hash, timestamp, watermark, pairing.matched, this.bytesOf(pairing, fresh));
+    this.store(side, hash, timestamp, watermark, pairing.matched, record);
   }
 
-  private bytesOf({ record }: Pairing, fresh: StoredValue | undefined): StoredValue {
-    if (record === undefined) return fresh!;
-    return new StoredValue().set(this.context.task.resolveFormat(record.format), record.bytes, 0, record.bytes.length);
+  /** The other side's record with this id, unless it has expired or only has the same key hash. */
+  private partnerAt(id: number, key: KeyId, { input, watermark }: Pairing): unknown {
+    const { buffer, retention, input: other } = this.sides[1 - input];
+    const isAtExpiry = buffer.timeOf(id) === watermark - retention;
+    if (isAtExpiry && !this.isOuter && !(buffer.flagsOf(id) & ARRIVED_AT_EXPIRY)) return NO_PARTNER;
+    const partner = buffer.read(id);
+    return other.keyOf(partner) === key ? partner : NO_PARTNER;
+  }
+
+  /** Emits one pair, if the join's further condition holds. */
+  private meet(key: KeyId, pairing: Pairing, record: unknown, partner: unknown, partnerId: number): void {
+    const side = this.sides[pairing.input];
+    const { buffer } = this.sides[1 - pairing.input];
+    pairing.met++;
+    if (!this.matches(side, record, partner)) return;
+    pairing.matched = true;
+    if (buffer.unmatched !== undefined) buffer.markMatched(partnerId);
+    this.key = key;
+    this.emitRow(side, record, pairing.timestamp, partner, buffer.timeOf(partnerId));
   }
 
   private matches({ isLeft }: Side, value: unknown, partner: unknown): unknown {
@@ -190,7 +208,7 @@ export class IntervalJoinOperator extends FunctionOperator {
 
   /** Emits the side's unmatched records that expire by `watermark`. Returns false if the turn ended first. */
   private emitUnmatched(side: Side, watermark: number): boolean {
-    for (const { turn } = this; !turn.isOver; turn.step()) {
+    for (const { turn } = this; !turn.isOver; turn.step(this)) {
       const entry = side.buffer.takeUnmatched(watermark);
       if (entry === undefined) return true;
       this.key = side.input.keyOf(entry.value);

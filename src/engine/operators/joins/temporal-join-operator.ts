@@ -56,7 +56,7 @@ export class TemporalJoinOperator extends Operator {
 
   protected override onWatermark(): void {
     const { lefts, comingVersions, watermark, turn } = this;
-    for (; !turn.isOver; turn.step()) {
+    for (; !turn.isOver; turn.step(this)) {
       const left = lefts.firstDue(watermark);
       const version = comingVersions.firstDue(left?.time ?? watermark);
       if (version !== undefined) {

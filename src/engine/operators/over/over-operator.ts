@@ -53,7 +53,7 @@ export class OverOperator extends Operator {
 
   protected override onWatermark(): void {
     const { turn, watermark } = this;
-    for (let due; !turn.isOver && (due = this.waiting.firstDue(watermark)) !== undefined; turn.step()) {
+    for (let due; !turn.isOver && (due = this.waiting.firstDue(watermark)) !== undefined; turn.step(this)) {
       this.postponeCleanUp(due.key, due.time);
       this.releases.start(due.key, { time: due.time, added: 0, emitted: 0 });
     }

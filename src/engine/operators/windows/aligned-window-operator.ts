@@ -62,7 +62,7 @@ export class AlignedWindowOperator extends FunctionOperator {
 
   protected override onWatermark(): void {
     const { turn, watermark, grid } = this;
-    for (const { event } = this.runs.schedules; !turn.isOver; turn.step()) {
+    for (const { event } = this.runs.schedules; !turn.isOver; turn.step(this)) {
       const uncommitted = this.uncommitted?.first;
       const uncommittedTime = uncommitted === undefined ? Infinity : grid.endOf(uncommitted.number) - 1;
       const row = event.firstDue(Math.min(watermark, uncommittedTime));

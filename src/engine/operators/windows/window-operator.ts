@@ -133,7 +133,7 @@ export class WindowOperator extends FunctionOperator implements WindowVisitor {
   }
 
   private fireTimers(timers: PaneTimers, limit: number, callback: 'onEventTime' | 'onProcessingTime'): void {
-    for (let pane; !this.turn.isOver && (pane = timers.firstDue(limit)) !== undefined; this.turn.step()) {
+    for (let pane; !this.turn.isOver && (pane = timers.firstDue(limit)) !== undefined; this.turn.step(this)) {
       const time = timers.firstTimeOf(pane)!;
       this.guard.check(limit, timers.size);
       timers.delete(pane, time);

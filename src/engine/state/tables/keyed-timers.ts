@@ -33,7 +33,7 @@ export class KeyedTimers {
 
   /** Fires the timers up to `limit` in order of time while the turn lasts, including any that `fire` registers. */
   fireDue(limit: number, turn: Turn, fire: (key: KeyId, time: number) => void): void {
-    for (let row; !turn.isOver && (row = this.schedule.firstDue(limit)) !== undefined; turn.step()) {
+    for (let row; !turn.isOver && (row = this.schedule.firstDue(limit)) !== undefined; turn.step(this)) {
       this.guard.check(limit, this.size);
       this.table.remove(row);
       fire(row.id, row.subId as number);

@@ -138,13 +138,14 @@ describe('a turn', () => {
     let steps = 0;
     for (; !turn.isOver; steps++) {
       onStep(turn, clock, steps);
-      turn.step();
+      turn.step(clock);
     }
     return steps;
   }
 
-  test('ends with the first slow step, however many quick ones came before', () => {
-    expect(stepsUntilOver((_turn, clock, step) => step === 1000 && (clock.time += 15))).toBe(1001);
+  test('ends with the first slow step, or within three more after a long run of quick ones', () => {
+    const slowAt = (slow) => stepsUntilOver((_turn, clock, step) => step === slow && (clock.time += 15));
+    expect([slowAt(10), slowAt(1000), slowAt(1001)]).toEqual([11, 1001, 1005]);
   });
 
   test('ends once a megabyte has been written', () => {
