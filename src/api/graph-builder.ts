@@ -11,7 +11,7 @@ export interface Outlet extends Link {
 }
 
 /** The fields of a node that are computed from its inputs. */
-type Derived = 'inputs' | 'timed' | 'stoppedBy' | 'timeless';
+type Derived = 'inputs' | 'timed' | 'lacksWatermarksAt' | 'timeless';
 type NodeFields = GraphNode extends infer Node ? (Node extends GraphNode ? Omit<Node, Derived> : never) : never;
 
 /** What a stream's method tells `addOperator` about a new operator. */
@@ -66,9 +66,9 @@ export class GraphBuilder implements Graph {
       );
     }
     const derived = this.derive(inputs);
-    if (fields.needsEventTime && derived.stoppedBy !== undefined) {
+    if (fields.needsEventTime && derived.lacksWatermarksAt !== undefined) {
       throw new TidemarkError(
-        `Operator '${name}' (${type}) works in event time, but ${derived.stoppedBy} has no watermarks. Give it some, as in ` +
+        `Operator '${name}' (${type}) works in event time, but ${derived.lacksWatermarksAt} has no watermarks. Give it some, as in ` +
           `{ watermarks: Watermarks.boundedOutOfOrderness('5s').withTimestampAssigner((row) => row.timestamp) }.`,
       );
     }
@@ -79,7 +79,7 @@ export class GraphBuilder implements Graph {
     const passedOn = needsEventTime || rowTime === 'own' ? undefined : uncertain(derived.timeless);
     const time = assignsTime && {
       timed: assignsTime.timed,
-      stoppedBy: assignsTime.timed ? undefined : `operator '${name}'`,
+      lacksWatermarksAt: assignsTime.timed ? undefined : `operator '${name}'`,
     };
     return this.register({
       ...derived,
@@ -115,7 +115,7 @@ export class GraphBuilder implements Graph {
       timeless: clocks.every((node) => node.timeless?.certain) ? timeless : uncertain(timeless),
       inputs: outlets.map(({ from, routing }) => Object.freeze({ from, routing })),
       timed: clocks.every(({ timed }) => timed),
-      stoppedBy: clocks.find(({ stoppedBy }) => stoppedBy !== undefined)?.stoppedBy,
+      lacksWatermarksAt: clocks.find(({ lacksWatermarksAt }) => lacksWatermarksAt !== undefined)?.lacksWatermarksAt,
     };
   }
 

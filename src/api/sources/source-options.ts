@@ -85,6 +85,6 @@ export function sourceNode(
     feed,
     inputs: [],
     timed,
-    stoppedBy: timed || endsTime ? undefined : `source '${name}'`,
+    lacksWatermarksAt: timed || endsTime ? undefined : `source '${name}'`,
   };
 }

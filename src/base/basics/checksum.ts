@@ -28,7 +28,7 @@ export function seal(out: ByteWriter, before = 0): void {
 }
 
 /** Whether the bytes end with the checksum that `seal` gives them. */
-export function isSealed(bytes: Buffer, start: number, end: number, before = 0): boolean {
+export function hasValidChecksum(bytes: Buffer, start: number, end: number, before = 0): boolean {
   const contentEnd = end - CHECKSUM_BYTES;
   return contentEnd >= start && bytes.readInt32BE(contentEnd) === checksum(bytes, start, contentEnd, before);
 }

@@ -1,6 +1,6 @@
 import { ByteReader } from '../../base/basics/byte-reader';
 import { ByteWriter } from '../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, checksum, isSealed, seal } from '../../base/basics/checksum';
+import { CHECKSUM_BYTES, checksum, hasValidChecksum, seal } from '../../base/basics/checksum';
 import { CorruptDataError } from '../../base/basics/errors';
 import type { CopyStamp } from '../../engine/state/changelog/backend';
 import {
@@ -205,7 +205,8 @@ export class DiskCopy {
 
 /** Verifies and removes the checksum that ends every stored value, which covers the key and the value. */
 function opened(key: Buffer, stored: Buffer): Buffer {
-  if (!isSealed(stored, 0, stored.length, checksum(key))) throw new CorruptDataError('an entry fails its checksum');
+  if (!hasValidChecksum(stored, 0, stored.length, checksum(key)))
+    throw new CorruptDataError('an entry fails its checksum');
   return stored.subarray(0, -CHECKSUM_BYTES);
 }
 

@@ -70,7 +70,7 @@ export class DiskTaskStore implements TaskStore, ColdStore {
   committed(records: readonly ChangelogRecord[], stamp: CopyStamp | undefined): void {
     if (stamp !== undefined) this.replay(records, stamp);
     this.commits.stored = this.commits.taken;
-    this.cache.unpinned();
+    this.cache.onCommitStored();
   }
 
   close(): Promise<void> {

@@ -41,7 +41,7 @@ export class AssignerOperator extends Operator {
     const timestamp = this.time.timestampOf(value, oldTimestamp, task.now);
     if (timestamp > this.highest) this.highest = timestamp;
     this.state.idle = false;
-    this.idlenessTimer.broken(task.now);
+    this.idlenessTimer.onActivity(task.now);
     out.push(value, timestamp);
     this.time.observe(value, timestamp);
     this.publish();

@@ -44,7 +44,7 @@ interface NodeBase {
   /** Whether its output has watermarks. */
   readonly timed: boolean;
   /** Names the source or operator, here or upstream, whose lack of watermarks keeps event time from advancing. */
-  readonly stoppedBy: string | undefined;
+  readonly lacksWatermarksAt: string | undefined;
   /** Why the node's rows may have no event time, if they may. */
   readonly timeless?: Timeless;
 }

@@ -56,11 +56,11 @@ export function upstreamOf(stage: Stage, found = new Set<Stage>()): Set<Stage> {
 }
 
 /** The sources and incoming shuffles of `stage` whose records can reach `edge`. */
-export function inputsBehind(plan: Plan, stage: Stage, edge: Edge): (SourceNode | Shuffle)[] {
+export function inputsUpstreamOf(plan: Plan, stage: Stage, edge: Edge): (SourceNode | Shuffle)[] {
   if (edge.routing.kind === 'broadcast') return [];
   if (edge.shuffleTopic !== undefined) return stage.incoming.filter((shuffle) => shuffle.edge === edge);
   if (edge.from.kind === 'source') return [edge.from];
-  return [...new Set(plan.edgesTo.get(edge.from)!.flatMap((before) => inputsBehind(plan, stage, before)))];
+  return [...new Set(plan.edgesTo.get(edge.from)!.flatMap((before) => inputsUpstreamOf(plan, stage, before)))];
 }
 
 /** Names a stage in messages: by its sources and operators or, if it has none, by the shuffle topics that it reads. */

@@ -2,7 +2,7 @@ import { TidemarkError } from '../../base/basics/errors';
 import { usesRegistry } from '../../base/serde/registry/framed-serde';
 import { cutStages } from './cut-stages';
 import { type Graph, type GraphNode, type SourceNode, ancestry } from './graph';
-import { type Broadcast, type Edge, type Plan, type Shuffle, type Stage, inputsBehind } from './plan';
+import { type Broadcast, type Edge, type Plan, type Shuffle, type Stage, inputsUpstreamOf } from './plan';
 import { liveNodes } from './user-topics';
 
 /** Cuts a graph into stages, and gives each stage as many tasks as its widest source or shuffle has partitions. */
@@ -71,7 +71,7 @@ function checkCoPartitioning(plan: Plan, stage: Stage, widthOf: (source: SourceN
     'edge' in input ? [input.topic, input.partitions] : [input.topic.name, widthOf(input)];
   for (const operator of stage.operators) {
     const unshuffled = plan.edgesTo.get(operator)!.filter((edge) => edge.routing.kind === 'key' && !edge.shuffleTopic);
-    const inputs = unshuffled.flatMap((edge) => inputsBehind(plan, stage, edge));
+    const inputs = unshuffled.flatMap((edge) => inputsUpstreamOf(plan, stage, edge));
     for (const input of inputs) if (!('edge' in input)) checkKeysHaveOnePlace(operator.name, input);
     const [first, ...others] = inputs.map(sized);
     const odd = others.find(([, partitions]) => partitions !== first[1]);

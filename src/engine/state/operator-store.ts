@@ -47,7 +47,7 @@ const PINNED_ROW_BYTES = 368;
 export class OperatorStore implements TableOwner {
   writeBuffer: WriteBuffer | undefined = undefined;
   readonly cold: ColdStore | undefined;
-  readonly customs: CustomState[] = [];
+  readonly customStates: CustomState[] = [];
   /** Tracks the state values that the user's function currently holds. */
   readonly live: LiveValues;
   private readonly checks: OwnershipChecks;
@@ -104,26 +104,26 @@ export class OperatorStore implements TableOwner {
 
   /** Registers a `CustomState`, so that it is restored, measured and flushed with the tables. */
   attach(custom: CustomState): void {
-    this.customs.push(custom);
+    this.customStates.push(custom);
   }
 
   /**
    * Loads the restored state, and must finish before the first record. It yields often, so that other tasks can run.
    */
   *restoreRows(): Generator<number | void> {
-    for (const custom of this.customs) yield* custom.restore();
+    for (const custom of this.customStates) yield* custom.restore();
     for (const [name, entries] of this.unclaimed) if (holdsRows(name)) yield* this.table(name).restore(entries);
     this.unclaimed.clear();
   }
 
   /** The number of entries, timers included. */
   get size(): number {
-    return [...this.tables, ...this.customs].reduce((sum, part) => sum + part.size, this.writeBuffer?.size ?? 0);
+    return [...this.tables, ...this.customStates].reduce((sum, part) => sum + part.size, this.writeBuffer?.size ?? 0);
   }
 
   /** The size of all entries in the changelog, as of the latest commit. */
   get bytes(): number {
-    return [...this.tables, ...this.customs].reduce((sum, part) => sum + part.bytes, 0);
+    return [...this.tables, ...this.customStates].reduce((sum, part) => sum + part.bytes, 0);
   }
 
   /** Roughly how many bytes the next commit will log, plus the memory that it will free. */
@@ -132,7 +132,7 @@ export class OperatorStore implements TableOwner {
     let bytes =
       this.live.exposedBytes + (this.writeBuffer ? this.writeBuffer.bytes + this.writeBuffer.size * perRow : 0);
     for (const { changes } of this.tables) bytes += changes.bytes + changes.count * perRow;
-    for (const custom of this.customs) bytes += custom.pendingBytes;
+    for (const custom of this.customStates) bytes += custom.pendingBytes;
     return bytes;
   }
 
@@ -180,7 +180,7 @@ export class OperatorStore implements TableOwner {
     this.live.endAllExposures();
     this.writeBuffer?.flush();
     for (const table of this.tables) table.flush(out);
-    for (const custom of this.customs) custom.flush(out);
+    for (const custom of this.customStates) custom.flush(out);
   }
 
   noticeChange(row: StateRow<unknown>): void {

@@ -48,7 +48,7 @@ export interface TickInput {
 /**
  * Runs one stage for one partition. A task does no I/O and has no clock: its host gives fetched records to its inputs,
  * tells it the time and a deadline, and commits what it hands back. A task that has thrown must be discarded, unless
- * the error is a `RecordError` with `leftTaskWhole`, in which case the work before that record can be committed.
+ * the error is a `RecordError` with `leftTaskIntact`, in which case the work before that record can be committed.
  */
 export class Task {
   readonly inputs: readonly TaskInput[];
@@ -157,7 +157,7 @@ export class Task {
   }
 
   /** Whether the latest commit had nothing to write and, by a cheap comparison, nothing has changed since. */
-  get isSettled(): boolean {
+  get hasNothingToCommit(): boolean {
     const { settledFingerprint } = this;
     return (
       settledFingerprint !== undefined &&
@@ -217,7 +217,7 @@ export class Task {
       }
       hasWorked = true;
     }
-    this.cold?.cache.relieve();
+    this.cold?.cache.evictIfOverLimit();
     if (scope.consumedBytes > this.bytesAtAnchor) this.valve.noteRecords(scope.now);
     this.bytesAtAnchor = scope.consumedBytes;
     return hasWorked;

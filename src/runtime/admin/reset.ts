@@ -1,4 +1,4 @@
-import { checksum, isSealed } from '../../base/basics/checksum';
+import { checksum, hasValidChecksum } from '../../base/basics/checksum';
 import type { Log } from '../../base/log/log';
 import { readRange } from '../../base/log/read-range';
 import type { RecordCursor } from '../../base/log/record-cursor';
@@ -80,5 +80,5 @@ async function beginsSealed(log: Log, topic: string, partition: number): Promise
 
 function hasSeal(cursor: RecordCursor): boolean {
   const [key, value] = [cursor.key(), cursor.value()!];
-  return value.length > 4 && isSealed(value, 0, value.length, key === null ? 0 : checksum(key));
+  return value.length > 4 && hasValidChecksum(value, 0, value.length, key === null ? 0 : checksum(key));
 }

@@ -110,7 +110,7 @@ export class LockstepRun {
       try {
         if (await this.turn(runner)) moved = true;
       } catch (error) {
-        if (error instanceof RecordError && error.leftTaskWhole) await runner.commit(true);
+        if (error instanceof RecordError && error.leftTaskIntact) await runner.commit(true);
         throw error;
       }
     }

@@ -43,7 +43,7 @@ class Distributor {
     this.resolve = new FormatCatalog(restorePlan.job.plan.graph).resolve;
     for (const mapping of restorePlan.mappings.operators) {
       const declared = declaredState(mapping.node, this.resolve);
-      const sides = declared.customs.filter((custom) => custom instanceof JoinBuffer);
+      const sides = declared.customStates.filter((custom) => custom instanceof JoinBuffer);
       this.operators.set(mapping.saved.id, {
         mapping,
         rows: new RowMover(restorePlan, mapping, declared, out),

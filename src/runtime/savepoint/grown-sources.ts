@@ -3,7 +3,7 @@ import { murmur2 } from '../../base/basics/murmur2';
 import type { Log } from '../../base/log/log';
 import { readRange } from '../../base/log/read-range';
 import type { SourceNode } from '../../engine/plan/graph';
-import { type Plan, inputsBehind } from '../../engine/plan/plan';
+import { type Plan, inputsUpstreamOf } from '../../engine/plan/plan';
 import type { Checkpoint } from '../../engine/task/commits/checkpoint';
 import { comesStraightFromSources } from '../../engine/task/chain/edge-facts';
 import type { MemberMapping } from './savepoint-mapping';
@@ -18,7 +18,7 @@ export function repartitionsKeys(plan: Plan, mapping: MemberMapping<SourceNode>,
   return stage.operators
     .flatMap((operator) => plan.edgesTo.get(operator)!)
     .filter((edge) => edge.routing.kind === 'key' && (!onlyStraight || comesStraightFromSources(plan, edge)))
-    .some((edge) => inputsBehind(plan, stage, edge).includes(node));
+    .some((edge) => inputsUpstreamOf(plan, stage, edge).includes(node));
 }
 
 export function sourceInputId({ topic, name }: SourceNode): string {

@@ -9,7 +9,7 @@ import { FLAGS_AT, entryTime, locateValue, writeEntry } from '../../engine/state
 import { JoinSegment } from '../../engine/state/joins/join-segment';
 import { segmentKey } from '../../engine/state/joins/segment-log';
 import { type FormatResolver, StoredValue } from '../../engine/state/stored-value';
-import { type KeyPlacement, homeOf, keyPlacement } from '../../engine/task/chain/key-placement';
+import { type KeyPlacement, taskForKey, keyPlacement } from '../../engine/task/chain/key-placement';
 import { keyReader } from '../../engine/task/chain/operator-port';
 import { type RestorePlan, savedOperatorCheckpoints } from './checkpoints';
 import type { JobWriter } from './job-writer';
@@ -88,7 +88,7 @@ export class JoinMover {
       const format = this.saved.formats[locateValue(bytes, at, reader)];
       value.set(format, bytes, reader.position, reader.end);
       const key = this.keyOf(format.decode(bytes, value.start, value.end));
-      const task = homeOf(key, this.placement);
+      const task = taskForKey(key, this.placement);
       const { segment, formats } = this.buffers[task];
       writeEntry(segment, time, indexHash(key), bytes[at + FLAGS_AT], formats.numberOf(format), value);
       if (segment.length >= SEGMENT_BYTES) this.endSegment(task);

@@ -8,7 +8,7 @@ import type { OperatorStore } from '../../engine/state/operator-store';
 import { readRowHead } from '../../engine/state/tables/state-row';
 import { rowCodec } from '../../engine/state/tables/row-codec';
 import type { TableSpec } from '../../engine/state/tables/table-spec';
-import { type KeyPlacement, homeOf, keyPlacement } from '../../engine/task/chain/key-placement';
+import { type KeyPlacement, taskForKey, keyPlacement } from '../../engine/task/chain/key-placement';
 import { type RestorePlan, newOperatorCheckpoint, savedOperatorCheckpoints } from './checkpoints';
 import type { JobWriter } from './job-writer';
 import type { MemberMapping } from './savepoint-mapping';
@@ -61,7 +61,7 @@ export class RowMover {
       case 'key':
       case 'window': {
         const id = readKeyId(new ByteReader(key));
-        return [homeOf(scope === 'key' ? id : keyId((keyOf(id) as unknown[])[0]), this.placement)];
+        return [taskForKey(scope === 'key' ? id : keyId((keyOf(id) as unknown[])[0]), this.placement)];
       }
       case 'task': {
         const turn = this.dealt.get(name) ?? 0;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { ByteReader } from '../../base/basics/byte-reader';
 import { ByteWriter } from '../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, checksum, isSealed, seal } from '../../base/basics/checksum';
+import { CHECKSUM_BYTES, checksum, hasValidChecksum, seal } from '../../base/basics/checksum';
 import { CorruptDataError, TidemarkError, checkFormatVersion, messageOf } from '../../base/basics/errors';
 import { readValue, writeValue } from '../../base/serde/values/value-codec';
 import type { Checkpoint } from '../../engine/task/commits/checkpoint';
@@ -99,7 +99,8 @@ export class SavepointFile {
       const length = LENGTH_BYTES + content + CHECKSUM_BYTES;
       if (at + length > size) throw this.damaged(`it ends within the block at byte ${at}`);
       const block = await this.read(at, length);
-      if (!isSealed(block, 0, block.length, before)) throw this.damaged(`the block at byte ${at} fails its checksum`);
+      if (!hasValidChecksum(block, 0, block.length, before))
+        throw this.damaged(`the block at byte ${at} fails its checksum`);
       before = block.readInt32BE(length - CHECKSUM_BYTES);
       at += length;
       const items: Item[] = [];

@@ -3,7 +3,7 @@ import { type Stream, Topology, Watermarks, json, topic } from 'tidemark';
 import { RecordCursor } from '../../../src/base/log/record-cursor';
 import { ChangelogReader } from '../../../src/engine/state/changelog/changelog-reader';
 import { Lockstep } from '../../support/runs/lockstep';
-import { homeOf } from '../engine/task/time/support';
+import { taskForKey } from '../engine/task/time/support';
 
 export interface Event {
   id: number;
@@ -49,7 +49,7 @@ export const eventsOf = ({ events }: Scenario): Event[] =>
 function arrivals({ events, partitions, alreadyPartitioned, choices }: Scenario) {
   const lanes = new Map();
   const sorted = events.map((event, id) => ({ ...event, id })).sort((a, b) => a.ts + a.delay - b.ts - b.delay);
-  const placeOf = (event) => (alreadyPartitioned ? homeOf(event.key, partitions) : event.partition % partitions);
+  const placeOf = (event) => (alreadyPartitioned ? taskForKey(event.key, partitions) : event.partition % partitions);
   for (const event of sorted) {
     const lane = `${event.side} ${placeOf(event)}`;
     lanes.set(lane, [...(lanes.get(lane) ?? []), { ...event, partition: placeOf(event) }]);

@@ -1,5 +1,5 @@
 import { ByteWriter } from '../../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, isSealed, seal } from '../../../base/basics/checksum';
+import { CHECKSUM_BYTES, hasValidChecksum, seal } from '../../../base/basics/checksum';
 import type { CopyStamp } from '../../../engine/state/changelog/backend';
 
 export const REDIS_COPY_VERSION = 1;
@@ -25,6 +25,6 @@ export function encodeHead(head: CopyHead): Buffer {
 
 /** Gives `undefined` for a head that is damaged or of another version, since a copy can always be rebuilt. */
 export function decodeHead(bytes: Buffer): CopyHead | undefined {
-  if (bytes[0] !== REDIS_COPY_VERSION || !isSealed(bytes, 0, bytes.length)) return undefined;
+  if (bytes[0] !== REDIS_COPY_VERSION || !hasValidChecksum(bytes, 0, bytes.length)) return undefined;
   return JSON.parse(bytes.toString('utf8', 1, bytes.length - CHECKSUM_BYTES)) as CopyHead;
 }

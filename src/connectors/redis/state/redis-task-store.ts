@@ -1,4 +1,4 @@
-import { CHECKSUM_BYTES, checksum, isSealed } from '../../../base/basics/checksum';
+import { CHECKSUM_BYTES, checksum, hasValidChecksum } from '../../../base/basics/checksum';
 import type { ChangelogSource, CopyStamp, StoredEntries, TaskStore } from '../../../engine/state/changelog/backend';
 import type { ChangelogRecord } from '../../../engine/state/changelog/changelog-format';
 import { MemoryTaskStore } from '../../../engine/state/changelog/memory-backend';
@@ -89,7 +89,7 @@ export class RedisTaskStore implements TaskStore {
     for await (const records of this.copy.scan()) {
       signal.throwIfAborted();
       for (const { key, value } of records) {
-        if (!isSealed(value, 0, value.length, checksum(key))) return 'has a record that fails its checksum';
+        if (!hasValidChecksum(value, 0, value.length, checksum(key))) return 'has a record that fails its checksum';
         const id = key.toString('latin1');
         if (!ids.has(id)) sum = (sum + value.readUInt32BE(value.length - CHECKSUM_BYTES)) >>> 0;
         ids.add(id);

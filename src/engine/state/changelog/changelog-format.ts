@@ -1,6 +1,6 @@
 import { ByteReader } from '../../../base/basics/byte-reader';
 import { ByteWriter } from '../../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, checksum, isSealed, seal } from '../../../base/basics/checksum';
+import { CHECKSUM_BYTES, checksum, hasValidChecksum, seal } from '../../../base/basics/checksum';
 import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
 
 // The layout of a changelog record. An entry that is too large for one record is split into pieces.
@@ -159,7 +159,7 @@ export class ChangelogWriter {
 function isIntact(key: Buffer | null, value: Buffer | null, record: FetchedRecord): boolean {
   if (key === null) return false;
   const ofKey = checksum(key);
-  if (value !== null) return isSealed(value, 0, value.length, ofKey);
+  if (value !== null) return hasValidChecksum(value, 0, value.length, ofKey);
   const stated = record.headers().find(([name]) => name === CHECKSUM_HEADER)?.[1];
   return stated?.length === CHECKSUM_BYTES && stated.readInt32BE() === ofKey;
 }

@@ -35,13 +35,13 @@ export class StateCache {
   }
 
   /** Called when a commit has reached the disk. Its changes were pinned in memory until now, and can be evicted. */
-  unpinned(): void {
+  onCommitStored(): void {
     this.shrinkAbove = this.limit;
-    this.relieve();
+    this.evictIfOverLimit();
   }
 
   /** Evicts state if the cache is over its limit. Call it only between records, when no operator holds a row. */
-  relieve(): void {
+  evictIfOverLimit(): void {
     const { bytes, limit } = this;
     if (bytes <= this.shrinkAbove) return;
     const share = (limit * SHRINK_TO) / bytes;

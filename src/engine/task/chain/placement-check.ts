@@ -6,7 +6,7 @@ import type { TopicSettings } from '../../plan/graph';
 import { stringFormat } from '../../../base/serde/basic-serdes';
 import { type KeyId, keyId, keyOf } from '../../../base/serde/keys/keys';
 import { inPlaceOf } from '../../../base/serde/serde';
-import { type KeyPlacement, homeOf } from './key-placement';
+import { type KeyPlacement, taskForKey } from './key-placement';
 
 /** The source record that a task is processing. */
 export interface CurrentSourceRecord {
@@ -73,7 +73,7 @@ export class PlacementCheck implements KeyPlacement {
   private checkAgainstReference(key: KeyId): void {
     const { reference, partitions } = this;
     if (partitions === 1) return;
-    const home = homeOf(key, this);
+    const home = taskForKey(key, this);
     if (home === this.partition) return;
     throw new TidemarkError(
       `Its input is alreadyPartitioned, but ${reference ? `topic '${reference.name}'` : 'the shuffle before it'} places key ` +

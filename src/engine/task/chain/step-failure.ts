@@ -40,7 +40,7 @@ export class RecordError extends TidemarkError {
   /** The offset of the record. */
   readonly offset: number;
   /** @internal Whether the task is as it was just before the record, so that the work up to there can be committed. */
-  readonly leftTaskWhole: boolean;
+  readonly leftTaskIntact: boolean;
 
   /** Only Tidemark makes one. */
   constructor(...internal: never);
@@ -51,7 +51,7 @@ export class RecordError extends TidemarkError {
     this.topic = place.topic;
     this.partition = place.partition;
     this.offset = place.offset;
-    this.leftTaskWhole = failure.skippable;
+    this.leftTaskIntact = failure.skippable;
   }
 }
 

@@ -95,7 +95,7 @@ export class SourceInput extends TaskInput {
     const { scope, source } = this;
     const { ownsRecords } = this.duties;
     scope.consumedBytes += cursor.valueEnd - cursor.valueStart + RECORD_OVERHEAD;
-    this.idlenessTimer.broken(scope.now);
+    this.idlenessTimer.onActivity(scope.now);
     let isRecord = true;
     try {
       if (source.feed !== undefined) isRecord = this.processElement(cursor);

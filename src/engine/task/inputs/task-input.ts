@@ -99,7 +99,7 @@ export abstract class TaskInput implements WatermarkSource {
    * Notes a fetch whose records cannot be accepted yet, as while their schemas are looked up. They count as a backlog
    * meanwhile, so that event time does not move on without them.
    */
-  foresee({ batches, start, stable, end }: Fetched): void {
+  notePendingFetch({ batches, start, stable, end }: Fetched): void {
     if (batches.length === 0) return;
     this.bounds = { start, stable, end };
     this.endSeenAt = -Infinity;

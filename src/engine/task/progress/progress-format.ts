@@ -1,5 +1,5 @@
 import { ByteWriter } from '../../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, checksum, isSealed, seal } from '../../../base/basics/checksum';
+import { CHECKSUM_BYTES, checksum, hasValidChecksum, seal } from '../../../base/basics/checksum';
 import { CorruptDataError } from '../../../base/basics/errors';
 import type { RecordCursor } from '../../../base/log/record-cursor';
 import { decodeVersioned, encodeVersioned } from '../commits/checkpoint';
@@ -15,7 +15,7 @@ export function encodeProgress(key: Buffer, progress: TaskProgress): Buffer {
 
 function decodeProgress(key: string, bytes: Buffer, topic: string): TaskProgress {
   const what = `The record with key '${key}' in topic '${topic}'`;
-  if (!isSealed(bytes, 0, bytes.length, checksum(Buffer.from(key)))) {
+  if (!hasValidChecksum(bytes, 0, bytes.length, checksum(Buffer.from(key)))) {
     throw new CorruptDataError(
       `${what} fails its checksum, so something other than Tidemark wrote or altered it. ` +
         `Write a tombstone for that key and start the job again: the topic holds no state.`,

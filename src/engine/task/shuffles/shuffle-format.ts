@@ -1,6 +1,6 @@
 import { ByteReader } from '../../../base/basics/byte-reader';
 import { ByteWriter } from '../../../base/basics/byte-writer';
-import { CHECKSUM_BYTES, isSealed, seal } from '../../../base/basics/checksum';
+import { CHECKSUM_BYTES, hasValidChecksum, seal } from '../../../base/basics/checksum';
 import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
 import type { ByteFormat } from '../../../base/serde/serde';
 import type { FormatResolver, StoredValue } from '../../state/stored-value';
@@ -123,7 +123,7 @@ export class FrameReader {
     end: number,
     private readonly resolve: FormatResolver,
   ) {
-    if (!isSealed(buffer, start, end))
+    if (!hasValidChecksum(buffer, start, end))
       throw new CorruptDataError('it fails its checksum, so something other than Tidemark wrote or altered it');
     checkFormatVersion('A shuffle record', buffer[start], SHUFFLE_VERSION);
     const bytes = (this.bytes = new ByteReader(buffer, start + 1, end - CHECKSUM_BYTES));

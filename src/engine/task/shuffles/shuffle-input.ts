@@ -1,7 +1,7 @@
 import { TidemarkError } from '../../../base/basics/errors';
 import type { RecordCursor } from '../../../base/log/record-cursor';
 import type { Shuffle } from '../../plan/plan';
-import { FRESH_FOR } from '../../../base/time/idleness-timer';
+import { CAUGHT_UP_VALID_MS } from '../../../base/time/idleness-timer';
 import type { InputCheckpoint, SenderCheckpoint } from '../commits/checkpoint';
 import type { InputSpec } from '../inputs/input-specs';
 import { FrameReader, type SourceEnd } from './shuffle-format';
@@ -82,7 +82,7 @@ export class ShuffleInput extends TaskInput {
 
   tick(ends: ObservedEndOffsets | undefined): void {
     const { claimedEnds } = this;
-    const freshSince = this.scope.now - FRESH_FOR;
+    const freshSince = this.scope.now - CAUGHT_UP_VALID_MS;
     const isQuiet = !this.upstreamHasBacklog && Math.min(ends?.askedAt ?? -Infinity, this.caughtUpAt) >= freshSince;
     if (claimedEnds === undefined || ends === undefined || !isQuiet) this.idle = false;
     else if (!this.idle || ends !== this.verifiedAgainst) {

@@ -2,7 +2,7 @@ import type { InheritedTime, Operator } from '../../operators/operator';
 import type { Graph, SourceNode } from '../../plan/graph';
 import type { KeyId } from '../../../base/serde/keys/keys';
 import type { AtomicDelivery } from '../chain/two-phase-receiver';
-import { type KeyPlacement, homeOf } from '../chain/key-placement';
+import { type KeyPlacement, taskForKey } from '../chain/key-placement';
 import { OperatorPort } from '../chain/operator-port';
 import type { PlacementCheck } from '../chain/placement-check';
 import type { RecordCounter } from '../task-scope';
@@ -46,7 +46,7 @@ export class RescaledInputPort extends OperatorPort {
     if (watermark >= this.highest) return super.accept(value, timestamp, key);
     try {
       for (const { placement, watermarks } of this.times)
-        operator.watermark = Math.max(operator.watermark, watermarks[homeOf(key, placement)]);
+        operator.watermark = Math.max(operator.watermark, watermarks[taskForKey(key, placement)]);
       super.accept(value, timestamp, key);
     } finally {
       operator.watermark = watermark;

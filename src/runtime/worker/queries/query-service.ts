@@ -6,7 +6,7 @@ import type { Stage } from '../../../engine/plan/plan';
 import { keyOf } from '../../../base/serde/keys/keys';
 import type { StateQuery } from '../../../engine/state/handles/key-snapshot';
 import type { RowCopy } from '../../../engine/state/handles/key-snapshot';
-import { homeOf, keyPlacement } from '../../../engine/task/chain/key-placement';
+import { taskForKey, keyPlacement } from '../../../engine/task/chain/key-placement';
 import { progressKey } from '../../../engine/task/progress/progress';
 import type { SlotContext, TaskSlot } from '../tasks/task-slot';
 
@@ -108,7 +108,7 @@ export class QueryService {
     const stage = job.plan.stages.find(({ operators }) => operators.includes(node))!;
     const placement = keyPlacement(job, stage, node);
     try {
-      const partition = homeOf(id, placement);
+      const partition = taskForKey(id, placement);
       return { id: progressKey(job.stageId(stage), partition), stage, partition };
     } catch (cause) {
       throw new TidemarkError(

@@ -76,7 +76,7 @@ export class RunningTask {
     try {
       const catchUp = new CatchUpCommitPolicy(this.task, this.context.progress.board);
       for (let committedAt = clock.now(), dueAt = committedAt + commitInterval; this.isLive;) {
-        const hasSlept = this.task.isSettled;
+        const hasSlept = this.task.hasNothingToCommit;
         if (hasSlept) await this.sleepWhileSettled();
         if (this.isLive && !(hasSlept && this.reads.areWaiting)) await this.commitWakeup.wait(dueAt - clock.now());
         if (!this.isLive) break;
@@ -94,7 +94,7 @@ export class RunningTask {
       }
       // The last commit is also made after a bad record that left no trace in the task, to keep the work before it.
       const { error } = this.failure ?? {};
-      if (this.failure === undefined || (error instanceof RecordError && error.leftTaskWhole))
+      if (this.failure === undefined || (error instanceof RecordError && error.leftTaskIntact))
         await this.runner.commit(true);
       if (this.failure !== undefined) throw error;
     } finally {
@@ -121,7 +121,7 @@ export class RunningTask {
    * Wakes the commit loop if a tick has given the task something to commit. Returns true if the loop is still asleep.
    */
   afterTick(): boolean {
-    if (this.isCommitLoopAsleep && !this.task.isSettled) {
+    if (this.isCommitLoopAsleep && !this.task.hasNothingToCommit) {
       this.isCommitLoopAsleep = false;
       this.commitWakeup.call();
     }

@@ -58,7 +58,7 @@ export class TaskRunner {
     const fetched = await log
       .fetch({ topic, partition, offset }, { wait })
       .catch((error: unknown) => this.skipDeletedOrThrow(input, error));
-    input.foresee(fetched);
+    input.notePendingFetch(fetched);
     if (source !== undefined) await prepareToRead(source.topic, fetched.batches, offset);
     input.accept(fetched, askedAt);
     return fetched.nextOffset > offset;

@@ -104,10 +104,10 @@ afterEach(() => jest.restoreAllMocks());
 test.each(Object.entries(JOBS))(
   '%s: state beyond the cache gives the rows that memory does, in the same order',
   async (name, build) => {
-    const { unpinned } = StateCache.prototype;
+    const { onCommitStored } = StateCache.prototype;
     let largestCache = 0;
-    jest.spyOn(StateCache.prototype, 'unpinned').mockImplementation(function () {
-      unpinned.call(this);
+    jest.spyOn(StateCache.prototype, 'onCommitStored').mockImplementation(function () {
+      onCommitStored.call(this);
       largestCache = Math.max(largestCache, this.bytes);
     });
     const inMemory = await run(build, memoryState());

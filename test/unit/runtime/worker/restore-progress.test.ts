@@ -1,5 +1,5 @@
 import { Topology, string, topic, valueState } from 'tidemark';
-import { Table } from '../../../../src/engine/state/tables/state-table';
+import { StateTable } from '../../../../src/engine/state/tables/state-table';
 import { memoryWorkers } from '../../../support/runs/memory-workers';
 import { waitFor } from '../../../support/wait-for';
 
@@ -77,7 +77,7 @@ test('a task with much state gives the event loop turns while it takes that in',
   await first.read(keys);
   await first.stop();
 
-  const restores = jest.spyOn(Table.prototype, 'restore');
+  const restores = jest.spyOn(StateTable.prototype, 'restore');
   const sizesAtTurns = new Set([0]);
   const takeTurn = () => (sizesAtTurns.add(restores.mock.contexts[0]?.size ?? 0), clock.yield());
   await (await start({ clock: { ...clock, yield: takeTurn } })).read(keys);

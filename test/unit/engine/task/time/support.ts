@@ -22,11 +22,11 @@ export const ROUTES = [
   ['without a shuffle', { alreadyPartitioned: true }],
 ] as const;
 
-export const homeOf = (key: string, partitions = 3) => murmur2(Buffer.from(key), 0, key.length) % partitions;
+export const taskForKey = (key: string, partitions = 3) => murmur2(Buffer.from(key), 0, key.length) % partitions;
 
 /** A key that murmur2 places in this partition. */
 export function keyIn(partition: number, partitions = 3): string {
-  for (let number = 0; ; number++) if (homeOf(`k${number}`, partitions) === partition) return `k${number}`;
+  for (let number = 0; ; number++) if (taskForKey(`k${number}`, partitions) === partition) return `k${number}`;
 }
 
 export const counter = {
