@@ -137,10 +137,11 @@ export class LiveValues {
     this.record = undefined;
     const { loans } = this;
     if (loans.length === 0) return;
-    for (let index = 0; index < loans.length; index++)
-      if (loans[index].row.loan === loans[index]) this.endLoan(loans[index], index < WATCHED_LOANS_PER_CALL);
-    loans.length = this.indexed = 0;
     if (this.byValue.size > 0) this.byValue.clear();
+    this.indexed = 0;
+    // Each object is let go as soon as it has been copied, so that a call which stored many does not hold them all twice.
+    for (let loan = loans.pop(); loan !== undefined; loan = loans.pop())
+      if (loan.row.loan === loan) this.endLoan(loan, loans.length < WATCHED_LOANS_PER_CALL);
     this.fieldsLeft = COPIED_FIELDS;
   }
 
