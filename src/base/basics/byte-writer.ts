@@ -21,7 +21,8 @@ export function putVaruint(buffer: Buffer, start: number, value: number): number
 export class ByteWriter {
   buffer: Buffer;
   length = 0;
-  private view: DataView;
+  /** A view of `buffer`, which `reserve` replaces along with it. */
+  view: DataView;
 
   constructor(capacity = 256) {
     this.buffer = Buffer.allocUnsafeSlow(capacity);

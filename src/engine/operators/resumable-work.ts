@@ -69,7 +69,7 @@ export class ResumableWork<Cursor> {
     for (;;) {
       if (steps.next().done) return true;
       turn.step(this);
-      if (turn.isOver) return false;
+      if (turn.isOverdue) return false;
     }
   }
 

@@ -17,6 +17,9 @@ export class StoredValue {
   private viewed = { buffer: this.buffer, view: viewOf(this.buffer) };
   private viewedBefore = this.viewed;
 
+  /** `isInput` is true for the one that holds the bytes of the record which the task is processing. */
+  constructor(readonly isInput = false) {}
+
   set(format: ByteFormat | undefined, buffer: Buffer, start: number, end: number): this {
     this.format = format;
     this.buffer = buffer;

@@ -10,6 +10,8 @@ const QUICK_AFTER = 16;
 export interface Deadline {
   readonly clock: { now(): number };
   readonly at: number;
+  /** How many more ms a record or timer that has begun may take before it is interrupted. None by default. */
+  readonly grace?: number;
 }
 
 /**
@@ -18,6 +20,8 @@ export interface Deadline {
  */
 export class Turn {
   isOver = true;
+  /** Whether even the grace is used up. Only then is a record interrupted, so that a short one needs no stored cursor. */
+  isOverdue = true;
   /** How many of the task's operators have stopped in the middle of a record or a timer. */
   interruptedOperators = 0;
   private deadline: Deadline = { clock: { now: () => 0 }, at: Infinity };
@@ -32,16 +36,17 @@ export class Turn {
     this.stepsLeft = MOST_STEPS;
     this.bytesLeft = MOST_BYTES;
     this.quickSteps = 0;
-    this.isOver = deadline.at === -Infinity;
+    this.isOver = this.isOverdue = deadline.at === -Infinity;
   }
 
   /** Called after each step. `loop` is whoever takes it: one loop's quick steps say nothing of another's. */
   step(loop: object): void {
-    if (--this.stepsLeft <= 0 || this.bytesLeft <= 0) this.isOver = true;
+    if (--this.stepsLeft <= 0 || this.bytesLeft <= 0)
+      this.end(this.stepsLeft <= -MOST_STEPS || this.bytesLeft <= -MOST_BYTES);
     if (loop === this.lastLoop && ++this.quickSteps > QUICK_AFTER && this.quickSteps % QUICK_STRIDE !== 0) return;
-    const { clock, at } = this.deadline;
+    const { clock, at, grace = 0 } = this.deadline;
     const now = clock.now();
-    if (now >= at) this.isOver = true;
+    if (now >= at) this.end(now >= at + grace);
     if (now !== this.lastReading) this.quickSteps = 0;
     this.lastReading = now;
     this.lastLoop = loop;
@@ -50,5 +55,10 @@ export class Turn {
   /** Counts bytes of output or of changed state against the turn's limit. */
   wrote(bytes: number): void {
     this.bytesLeft -= bytes;
+  }
+
+  private end(isOverdue: boolean): void {
+    this.isOver = true;
+    this.isOverdue ||= isOverdue;
   }
 }

@@ -67,7 +67,7 @@ export class TaskScope {
   readonly delivery = new AtomicDelivery();
   readonly turn = new Turn();
   /** The bytes of the record being processed. */
-  readonly arrived = new StoredValue();
+  readonly arrived = new StoredValue(true);
   /** The source record being processed, for the check of `alreadyPartitioned`. */
   readonly current: CurrentSourceRecord = { topic: undefined, cursor: undefined };
   counters: Counters = { ...NO_COUNTS };

@@ -9,6 +9,7 @@ import { OperatorChain } from './chain/operator-chain';
 import type { Checkpoint, RestoredState } from './commits/checkpoint';
 import { PendingWork } from './time/pending-work';
 import { InputSelector } from './inputs/input-selector';
+import { OperatorEnvironment } from './chain/operator-environment';
 import { OperatorLifecycle } from './chain/operator-lifecycle';
 import { SourceThrottle } from './inputs/source-throttle';
 import { clockReports, inputProgress, operatorCheckpoint, operatorStatus } from './progress/part-reports';
@@ -89,23 +90,13 @@ export class Task {
     restored: RestoredState,
     startOffsets: ReadonlyMap<string, number>,
   ) {
-    const { stage, partition, host } = scope;
-    const environment = {
-      partition,
-      taskCount: stage.tasks,
-      get now() {
-        return scope.now;
-      },
-      turn: scope.turn,
-      checksAll: host.checksAll,
+    const { stage, host } = scope;
+    const environment = new OperatorEnvironment(
+      scope,
       // The rows of unfinished calls are still to come, so an assigner after them must not count as idle.
-      caughtUpAt: () => (this.isWaiting ? -Infinity : this.idleness.caughtUpAt),
-      warnOnce: host.warnOnce,
-      fail: (error: Error) =>
-        void (this.isClosed ? host.warnOnce(error.message, error.message) : (this.failure ??= error)),
-      request: host.request,
-      resolveFormat: scope.formats.resolve,
-    };
+      () => (this.isWaiting ? -Infinity : this.idleness.caughtUpAt),
+      (error) => void (this.isClosed ? host.warnOnce(error.message, error.message) : (this.failure ??= error)),
+    );
     this.cold = restored.cold;
     this.starts = (restored.checkpoint?.starts ?? 0) + 1;
     scope.counters = { ...scope.counters, ...restored.checkpoint?.counters };

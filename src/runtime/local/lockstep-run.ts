@@ -174,7 +174,7 @@ export class LockstepRun {
   /** Does `work` with a deadline, and then yields to the event loop if it has not done so for a while. */
   private async timed<Result>(work: (deadline: Deadline) => Result): Promise<Result> {
     const { clock } = this.context;
-    const result = work({ clock, at: clock.now() + TURN_MS });
+    const result = work({ clock, at: clock.now() + TURN_MS, grace: TURN_MS / 4 });
     if (clock.now() - this.yieldedAt >= TURN_MS) {
       await clock.yield();
       this.yieldedAt = clock.now();

@@ -31,6 +31,7 @@ export function copyValue<T>(value: T, instances = shareInstance): T {
 
 /** A deep copy that shares no object with `value`, or `NOT_PLAIN`. */
 export function copyPlain(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
   hasMetInstance = false;
   const copied = copyValue(value, noteInstance);
   return hasMetInstance ? NOT_PLAIN : copied;

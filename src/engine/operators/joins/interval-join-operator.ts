@@ -69,6 +69,11 @@ class Side {
   get nextUnmatchedAt(): number {
     return (this.buffer.unmatched?.nextTime ?? Infinity) + this.retention + 1;
   }
+
+  /** The flags of a record that came at `watermark`, for its entry in the buffer. */
+  flagsFor(time: number, watermark: number, matched: boolean): number {
+    return (matched ? MATCHED : 0) | (time + this.retention === watermark ? ARRIVED_AT_EXPIRY : 0);
+  }
 }
 
 /**
@@ -112,22 +117,37 @@ export class IntervalJoinOperator extends FunctionOperator {
     // Encode the record now, before a user's function can change it.
     const encoded = side.input.records.encode(value);
     const found = this.probe(side, hash, timestamp, watermark);
-    if (found === 0) return this.store(side, hash, timestamp, watermark, false, encoded);
-    const pairing: Pairing = { input, timestamp, watermark, met: 0, matched: false, record: undefined };
-    // The same steps as `resumePairing`, without the cost of a generator, for as long as the turn lasts.
+    let matched = false;
+    if (found > 0) {
+      const pairing: Pairing = { input, timestamp, watermark, met: 0, matched: false, record: undefined };
+      if (!this.pairUp(key, pairing, found, value, encoded)) return;
+      matched = pairing.matched;
+    }
+    side.buffer.add(hash, timestamp, side.flagsFor(timestamp, watermark, matched), encoded);
+  }
+
+  /**
+   * Emits the pairs of a record that has just come, and returns false if the turn ended first. It takes the same steps as
+   * `resumePairing`, without the cost of a generator.
+   */
+  private pairUp(key: KeyId, pairing: Pairing, found: number, value: unknown, encoded: StoredValue): boolean {
+    const { buffer } = this.sides[1 - pairing.input];
     for (let index = 0; index < found; index++) {
-      if (index > 0 && (this.turn.step(this), this.turn.isOver)) {
-        pairing.record = encoded.toRecord();
-        return this.pairings.postpone(key, pairing);
-      }
-      const id = this.sides[1 - input].buffer.found[index];
+      if (index > 0 && (this.turn.step(this), this.turn.isOverdue)) return this.postpone(key, pairing, encoded);
+      const id = buffer.found[index];
       const partner = this.partnerAt(id, key, pairing);
       if (partner === NO_PARTNER) continue;
-      // The last pair can have the record itself.
+      // Each pair gets its own copy of the record, except the last, which can take the original.
       const own = index === found - 1 ? value : copyPlain(value);
       this.meet(key, pairing, own === NOT_PLAIN ? encoded.decode() : own, partner, id);
     }
-    this.store(side, hash, timestamp, watermark, pairing.matched, encoded);
+    return true;
+  }
+
+  private postpone(key: KeyId, pairing: Pairing, encoded: StoredValue): false {
+    pairing.record = encoded.toRecord();
+    this.pairings.postpone(key, pairing);
+    return false;
   }
 
   protected override onWatermark(): void {
@@ -153,11 +173,6 @@ export class IntervalJoinOperator extends FunctionOperator {
     return buffer.probe(hash, Math.max(timestamp + side.lower, watermark - retention), timestamp + side.upper);
   }
 
-  private store(side: Side, hash: number, time: number, watermark: number, matched: boolean, value: StoredValue): void {
-    const flags = (matched ? MATCHED : 0) | (time + side.retention === watermark ? ARRIVED_AT_EXPIRY : 0);
-    side.buffer.add(hash, time, flags, value);
-  }
-
   /** Emits the pairs that are left of a record whose turn ended, one step for each candidate, and then buffers it. */
   private *resumePairing(key: KeyId, pairing: Pairing): Generator<void> {
     const { input, timestamp, watermark } = pairing;
@@ -176,7 +191,7 @@ export class IntervalJoinOperator extends FunctionOperator {
       const partner = this.partnerAt(id, key, pairing);
       if (partner !== NO_PARTNER && toSkip-- <= 0) this.meet(key, pairing, record.decode(), partner, id);
     }
-    this.store(side, hash, timestamp, watermark, pairing.matched, record);
+    side.buffer.add(hash, timestamp, side.flagsFor(timestamp, watermark, pairing.matched), record);
   }
 
   /** The other side's record with this id, unless it has expired or only has the same key hash. */

@@ -113,8 +113,11 @@ export class JoinBuffer implements CustomState, CacheUser {
     this.turnover++;
     const segment = this.log.forAppend(this.index.upcomingId);
     const at = segment.append(time, hash, flags, this.formats.numberOf(value.format!), value);
-    this.pendingBytes += value.end - value.start;
-    this.store.host.turn.wrote(value.end - value.start);
+    // Bytes that are kept as they arrived already count toward the commit, as input.
+    if (!value.isInput) {
+      this.pendingBytes += value.end - value.start;
+      this.store.host.turn.wrote(value.end - value.start);
+    }
     this.index.add(hash, time, segment, at);
     this.unmatched?.appended(segment, at);
   }

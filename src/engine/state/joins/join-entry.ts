@@ -1,5 +1,5 @@
 import type { ByteReader } from '../../../base/basics/byte-reader';
-import type { ByteWriter } from '../../../base/basics/byte-writer';
+import { type ByteWriter, putVaruint } from '../../../base/basics/byte-writer';
 import type { StoredValue } from '../stored-value';
 
 // The layout of one record in a join buffer: timestamp (8 bytes), key hash (4), flags (1), format number, and then the
@@ -7,6 +7,7 @@ import type { StoredValue } from '../stored-value';
 const HASH_AT = 8;
 export const FLAGS_AT = 12;
 const FORMAT_AT = 13;
+const LONGEST_VARUINT = 8;
 
 /** Flag: the entry has had a partner, so an outer join must not emit it as unmatched. */
 export const MATCHED = 1;
@@ -21,10 +22,13 @@ export function writeEntry(
   format: number,
   value: StoredValue,
 ): void {
-  out.float64(time);
-  out.int32(hash);
-  out.byte(flags);
-  out.varuint(format);
+  // One check for room in place of four, since this runs for every record of a join.
+  out.reserve(FORMAT_AT + LONGEST_VARUINT);
+  const { buffer, view, length: at } = out;
+  view.setFloat64(at, time);
+  view.setInt32(at + HASH_AT, hash);
+  buffer[at + FLAGS_AT] = flags;
+  out.length = putVaruint(buffer, at + FORMAT_AT, format);
   value.writeSized(out);
 }
 

@@ -4,12 +4,15 @@ const THEN_ONE_IN = 1009;
 
 /** Picks the cases on which a costly check for a user's mistake runs: all in tests and local runs, some in a worker. */
 export class Sampler {
-  private seen = 0;
+  private firstLeft = ALWAYS_AT_FIRST;
+  private untilNext = 0;
 
   constructor(private readonly checksAll: boolean) {}
 
   /** Whether to check this case. */
   take(): boolean {
-    return this.checksAll || this.seen++ < ALWAYS_AT_FIRST || this.seen % THEN_ONE_IN === 0;
+    if (this.untilNext-- > 0) return false;
+    this.untilNext = this.checksAll || this.firstLeft-- > 0 ? 0 : THEN_ONE_IN - 1;
+    return true;
   }
 }

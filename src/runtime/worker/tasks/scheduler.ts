@@ -81,7 +81,7 @@ export class Scheduler {
 
   private newDeadline(): Deadline {
     const { clock } = this.settings;
-    return { clock, at: clock.now() + SLICE_MS };
+    return { clock, at: clock.now() + SLICE_MS, grace: SLICE_MS };
   }
 
   /** Picks the runnable task with the lowest watermark, unless another has waited too long. */
