@@ -3,7 +3,10 @@ import { tempFolder } from '../../../support/temp-folder';
 import { createTopic, produce } from '../../../support/servers/topics';
 import { spawnWorker } from '../../../support/runs/worker-harness';
 
-/** Each step fills the heap to 70% of its 128 MiB, and lets the watch look both before and after a collection. */
+/**
+ * Garbage, or many 'add' steps, fill the heap to 70% of its 128 MiB. State grows a block at a time, since what one call
+ * stores is copied when it returns. Any other step lets the watch look both before and after a collection.
+ */
 const job = (input: string) => `import { getHeapStatistics } from 'node:v8';
   import { Topology, json, listState, topic } from 'tidemark';
   const app = new Topology('${uniqueName('memory')}');
@@ -11,18 +14,21 @@ const job = (input: string) => `import { getHeapStatistics } from 'node:v8';
   const isFull = () => getHeapStatistics().used_heap_size > 0.7 * 128 * 2 ** 20;
   const block = () => new Array(2 ** 17).fill(0);
   const afterLooks = (count, then) => (count === 0 ? then() : setTimeout(afterLooks, 250, count - 1, then));
-  const fill = (list, add) => {
-    do while (!isFull()) list[add](block());
+  const fill = (list) => {
+    do while (!isFull()) list.push(block());
     while ((gc(), !isFull()));
   };
   const serde = { serialize: () => Buffer.alloc(100), deserialize: block };
   steps.reduce('small', (a) => a);
   steps.process('hoard', {
     processElement(step, ctx) {
+      if (step === 'add') {
+        if (!isFull() || (gc(), !isFull())) ctx.state(listState('blocks', { serde })).add(block());
+        return;
+      }
       const report = () => afterLooks(4, () => (gc(), afterLooks(4, () => console.log('done: ' + step))));
       gc();
-      if (step === 'garbage') return void afterLooks(2, () => (fill([], 'push'), report()));
-      fill(ctx.state(listState('blocks', { serde })), 'add');
+      if (step === 'garbage') return void afterLooks(2, () => (fill([]), report()));
       report();
     },
   });
@@ -41,6 +47,7 @@ describeKafka('a worker on a small heap', () => {
       return cli.stderr.split('\n').filter((line) => line.includes('heap'));
     };
     expect(await warningsAfter('garbage')).toEqual([]);
+    await produce(input, Array(90).fill({ key: 'k', value: 'add' }));
     await warningsAfter('state');
     expect(await warningsAfter('again')).toEqual([
       expect.stringMatching(/of 128.0 MiB .*Operator 'hoard' .*diskState.*ttl.*more workers.*--max-old-space-size/),
