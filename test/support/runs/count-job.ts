@@ -126,7 +126,12 @@ export class CountJob {
       for (const worker of workers) if (worker.status().state === 'failed') await worker.done;
       return (await this.site.read(this.output)).length >= count;
     };
-    await waitFor(`${count} rows in ${this.output}`, hasAll, 120_000);
+    await waitFor(`${count} rows in ${this.output}`, hasAll, 120_000).catch(async (error) => {
+      if (!error.message.startsWith('Gave up')) throw error;
+      const [rows, bounds] = [(await this.site.read(this.output)).length, await this.site.bounds(this.output)];
+      const found = { rows, bounds, workers: workers.map((worker) => [worker.status(), worker['lines']]) };
+      throw new Error(`${error.message}. Found ${JSON.stringify(found)}`);
+    });
   }
 
   /** Waits for all rows, stops the workers, and checks that the output is each word's counts, once and in order. */
