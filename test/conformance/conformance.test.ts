@@ -4,8 +4,11 @@ import * as sqlModule from 'tidemark/sql';
 import { TestDriver } from 'tidemark/testing';
 import { silentLogger } from '../support/logger';
 import { tempFolder } from '../support/temp-folder';
+import { sample } from '../support/thorough';
 import { cases } from './cases';
 import { compare, runCase } from './run-case';
+
+const named = cases.map((testCase) => [testCase.name, testCase]);
 
 class QuietDriver extends TestDriver {
   constructor(app, options) {
@@ -21,10 +24,10 @@ class RestartingDriver extends QuietDriver {
 }
 
 describe.each([
-  ['in one run', QuietDriver],
-  ['with a restart after every record', RestartingDriver],
-])("Flink's output, %s", (_, Driver) => {
-  test.each(cases.map((testCase) => [testCase.name, testCase]))('%s', async (_name, testCase) => {
+  ['in one run', QuietDriver, 7],
+  ['with a restart after every record', RestartingDriver, 47],
+])("Flink's output, %s", (_, Driver, step) => {
+  test.each(sample(named, step))('%s', async (_name, testCase) => {
     const actual = await runCase(tidemark, { TestDriver: Driver }, testCase, sqlModule);
     expect(compare(testCase, actual).differences).toEqual([]);
   });
@@ -50,7 +53,7 @@ describe("Flink's output, on disk with no cache", () => {
     }
   }
 
-  test.each(cases.map((testCase) => [testCase.name, testCase]))('%s', async (_name, testCase) => {
+  test.each(sample(named, 43))('%s', async (_name, testCase) => {
     const actual = await runCase(tidemark, { TestDriver: DiskDriver }, testCase, sqlModule);
     expect(compare(testCase, actual).differences).toEqual([]);
   });

@@ -2,16 +2,19 @@
 import { join } from 'node:path';
 import { diskState } from 'tidemark';
 import { tempFolder } from '../support/temp-folder';
-import { isThorough } from '../support/thorough';
+import { isThorough, sample } from '../support/thorough';
 import { BLOWS, check, referenceOf } from './simulate';
 import { STEPS } from './simulated-log';
 import { WORKLOADS } from './workloads';
 
-const { SIMULATION_SEED, SIMULATION_SEEDS = isThorough ? 20 : undefined } = process.env;
-const seedsFrom = (first, usually) =>
-  SIMULATION_SEED
-    ? [Number(SIMULATION_SEED)]
-    : Array.from({ length: Number(SIMULATION_SEEDS ?? usually) }, (_, index) => first + index);
+const { SIMULATION_SEED, SIMULATION_SEEDS = 5 } = process.env;
+const named = WORKLOADS.map((workload, index) => [workload.name, workload, index] as const);
+
+/** The first seed, and at the thorough level those after it. */
+function seedsFrom(first: number) {
+  if (SIMULATION_SEED) return [Number(SIMULATION_SEED)];
+  return isThorough ? Array.from({ length: Number(SIMULATION_SEEDS) - 1 }, (_, index) => first + 1 + index) : [first];
+}
 
 async function expectReferenceOutput(workload, scenario) {
   const { problems, trace } = await check(workload, scenario);
@@ -25,48 +28,48 @@ async function expectReferenceOutput(workload, scenario) {
 }
 
 describe('committed output equals the expected rows, or those of an undisturbed run', () => {
-  test.each(WORKLOADS.map((workload, index) => [workload.name, workload, index]))(
+  test.each(named)(
     '%s',
     async (_name, workload, index) => {
       expect((await referenceOf(workload)).length).toBeGreaterThan(40);
-      for (const seed of seedsFrom(index * 10_000 + 1, workload.expected ? 1 : 3)) {
+      for (const seed of seedsFrom(index * 10_000 + 1)) {
         expect((await expectReferenceOutput(workload, { seed })).length).toBeGreaterThan(3);
       }
     },
-    Number(SIMULATION_SEEDS ?? 3) * 30_000,
+    Number(SIMULATION_SEEDS) * 30_000,
   );
 
-  test.each(WORKLOADS.map((workload, index) => [workload.name, workload, index]))(
-    'on disk: %s',
-    async (_name, workload, index) => {
-      const folder = tempFolder();
-      const backend = (seat) => diskState({ directory: join(folder, String(seat)), cacheBytes: 2000 });
-      await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? index), backend });
-    },
-  );
+  test.each(sample(named, 11))('on disk: %s', async (_name, workload, index) => {
+    const folder = tempFolder();
+    const backend = (seat) => diskState({ directory: join(folder, String(seat)), cacheBytes: 2000 });
+    await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? index), backend });
+  });
 
   // Faults hold time back, which can hide a row that is lost when time runs freely.
-  test.each(WORKLOADS.filter(({ expected }) => expected).map((workload) => [workload.name, workload]))(
-    'with no faults: %s',
-    async (_name, workload) => {
-      await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? 0), faults: undefined });
-    },
-  );
+  if (!isThorough)
+    test.each(WORKLOADS.filter(({ expected }) => expected).map((workload) => [workload.name, workload]))(
+      'with no faults: %s',
+      async (_name, workload) => {
+        await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? 0), faults: undefined });
+      },
+    );
 
   const faults = BLOWS.flatMap((blow) => STEPS.map((step) => `${blow} ${step}`));
-  test.each(faults.map((fault, index) => [fault, index]))('again and again: %s', async (fault, index) => {
+  test.each(sample(faults, 13))('again and again: %s', async (fault) => {
+    const index = faults.indexOf(fault);
     const seed = Number(SIMULATION_SEED ?? index);
     const trace = await expectReferenceOutput(WORKLOADS[index % 7], { seed, faults: [fault] });
     expect(trace.filter((line) => line.endsWith(fault)).length).toBeGreaterThan(2);
   });
 });
 
-test('a seed gives the same run every time, and another seed another', async () => {
-  const [first, again, other] = [
-    await check(WORKLOADS[1], { seed: 5 }),
-    await check(WORKLOADS[1], { seed: 5 }),
-    await check(WORKLOADS[1], { seed: 6 }),
-  ];
-  expect(again).toEqual(first);
-  expect(other.trace).not.toEqual(first.trace);
-});
+if (!isThorough)
+  test('a seed gives the same run every time, and another seed another', async () => {
+    const [first, again, other] = [
+      await check(WORKLOADS[1], { seed: 5 }),
+      await check(WORKLOADS[1], { seed: 5 }),
+      await check(WORKLOADS[1], { seed: 6 }),
+    ];
+    expect(again).toEqual(first);
+    expect(other.trace).not.toEqual(first.trace);
+  });

@@ -6,13 +6,6 @@ import { waitFor } from './wait-for';
 
 export const projectRoot = join(__dirname, '../..');
 
-/** Brings dist/ up to date. Integration tests need not call it: their set-up has. */
-export async function buildPackage(): Promise<void> {
-  const build = spawn(process.execPath, [join(projectRoot, 'scripts/build.js'), '--no-check'], { stdio: 'inherit' });
-  const [status] = await once(build, 'exit');
-  if (status !== 0) throw new Error(`The build failed with status ${status}.`);
-}
-
 export interface CliOptions {
   cwd?: string;
   /** Added to this process's environment. */
@@ -26,7 +19,7 @@ export interface CliResult {
   stderr: string;
 }
 
-/** The built `tidemark` command as a child process. */
+/** The built `tidemark` command as a child process. Only test/integration and jest.config.js's SLOW have a build. */
 export class CliProcess {
   stdout = '';
   stderr = '';

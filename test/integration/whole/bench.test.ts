@@ -8,14 +8,13 @@ import { judge, summarise } from '../../../bench/report';
 import { projectRoot } from '../../support/cli';
 import { describeKafka, kcat, testWithKcat, uniqueName } from '../../support/servers/kafka';
 import { tempFolder } from '../../support/temp-folder';
-import { isThorough } from '../../support/thorough';
 import { sharedAdmin, sharedLog } from '../../support/servers/topics';
 
 const run = (script: string, ...flags: string[]) =>
   promisify(execFile)(process.execPath, [join(projectRoot, 'bench', script), ...flags]);
 
-/** It compiles the project once more, and a source archive has no commits. */
-const testWithBuild = isThorough && existsSync(join(projectRoot, '.git')) ? testWithKcat : test.skip;
+/** A source archive has no commits. */
+const testWithBuild = existsSync(join(projectRoot, '.git')) ? testWithKcat : test.skip;
 
 describeKafka('the benchmark', () => {
   testWithKcat('runs Tidemark, checks its rows, reports them and deletes its topics', async () => {

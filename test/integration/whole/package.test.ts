@@ -11,7 +11,6 @@ import { brokers, describeKafka, testWithKcat, waitFor } from '../../support/ser
 import { readmeFiles, textOf } from '../../support/markdown';
 import { addMainJob, commitWorkingTree, entryPoints, manifest, run, userEnv } from '../../support/package-user';
 import { tempFolder } from '../../support/temp-folder';
-import { isThorough } from '../../support/thorough';
 import { kcatValues, produce, sharedLog } from '../../support/servers/topics';
 
 const ROWS = ['o1 /shoes', 'o1 /shoes/trail-runner', 'o2 /jackets', 'o2 /jackets/rain-shell'];
@@ -25,7 +24,7 @@ const lines = (rows) => rows.map(({ orderId, url }) => `${orderId} ${url}`).sort
 const keyed = (events) => events.map((value) => ({ key: value.userId, value }));
 const tool = (name: string) => join(projectRoot, 'node_modules/.bin', name);
 // npm builds a git URL in a clone with every development dependency, which takes over a minute.
-const WAYS = isThorough ? ['tarball', 'git URL'] : ['tarball'];
+const WAYS = ['tarball', 'git URL'];
 const users: Record<string, { folder: string; suffix: string }> = {};
 let tarball: string;
 
@@ -61,7 +60,7 @@ beforeAll(async () => {
   const allowScripts = { [url]: true, esbuild: false, fsevents: false, lmdb: false, 'msgpackr-extract': false };
   [users.tarball, users['git URL']] = await Promise.all([
     install(tarball, {}, '--ignore-scripts'),
-    isThorough ? install(url, { allowScripts }, '--allow-git=root', '--strict-allow-scripts') : undefined,
+    install(url, { allowScripts }, '--allow-git=root', '--strict-allow-scripts'),
   ]);
 }, 600_000);
 

@@ -4,11 +4,14 @@ const { default: Sequencer } = require('@jest/test-sequencer');
 // followed by one that mostly computes, so that the two share the cores.
 const FIRST = [
   'integration/runtime/worker/own-broker',
-  'conformance/conformance',
-  'integration/whole/chaos',
+  'integration/runtime/worker/takeover',
   'simulation/simulation',
+  'integration/whole/chaos',
+  'conformance/conformance',
   'integration/connectors/kafka/kafka-log-cluster',
   'integration/whole/package',
+  'integration/whole/attribution-load',
+  'integration/cli/supervisor',
 ];
 
 const rankOf = ({ path }) => {

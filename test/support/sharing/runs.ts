@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { type StateBackend, Topology, Watermarks, json, runLocal, topic } from 'tidemark';
 import { TestDriver } from 'tidemark/testing';
 import { silentLogger as logger } from '../logger';
+import { seededRuns } from '../thorough';
 import { DISORDER, buildJob, jobsOf, output } from './jobs';
 import type { Thing } from './moves';
 
@@ -76,7 +77,8 @@ export function expectModelOutput({ kind, numRuns, backend }: Search): Promise<v
     for (const way of ways)
       expect({ way, rows: await outputOf(job, way, backend?.(), false) }).toEqual({ way, rows: expected });
   });
+  const runs = seededRuns(numRuns, process.env.SHARING_SEED);
   // The limit cuts the shrinking of a failure short, and fails no test by itself.
-  const limit = { interruptAfterTimeLimit: Math.max(10_000, numRuns * 1000), includeErrorInReport: true };
-  return fc.assert(property, { seed: Number(process.env.SHARING_SEED ?? 1), numRuns, ...limit });
+  const limit = { interruptAfterTimeLimit: Math.max(10_000, runs.numRuns * 1000), includeErrorInReport: true };
+  return fc.assert(property, { ...runs, ...limit });
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { type AddressInfo, type Socket, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { version } from '../../../package.json';
-import { CliProcess, buildPackage, runCli } from '../../support/cli';
+import { CliProcess, runCli } from '../../support/cli';
 import { tempFolder } from '../../support/temp-folder';
 import { waitFor } from '../../support/wait-for';
 
@@ -21,7 +21,6 @@ const started: CliProcess[] = [];
 let brokers: string;
 
 beforeAll(async () => {
-  await buildPackage();
   await once(silentBroker.listen(0, '127.0.0.1'), 'listening');
   brokers = `127.0.0.1:${(silentBroker.address() as AddressInfo).port}`;
 });

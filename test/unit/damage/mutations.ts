@@ -1,16 +1,12 @@
 import fc from 'fast-check';
 import { TidemarkError } from 'tidemark';
-import { isThorough } from '../../support/thorough';
+import { seededRuns } from '../../support/thorough';
 
 export const nat = (max?: number) => fc.noBias(fc.nat(max));
 export const oneOf = <T>(items: readonly T[]) => nat(items.length - 1).map((at) => items[at]);
 
-/** `numRuns` in CI, and twenty times as many before a release. FUZZ_SEED tries other cases. */
-const runs = (numRuns: number) => ({
-  seed: Number(process.env.FUZZ_SEED ?? 1),
-  numRuns: isThorough ? numRuns * 20 : numRuns,
-  endOnFailure: true,
-});
+/** FUZZ_SEED tries other cases. */
+const runs = (numRuns: number) => ({ ...seededRuns(numRuns, process.env.FUZZ_SEED), endOnFailure: true });
 
 /** Counts and lengths at their extremes, as fixed integers and as varints. */
 const EXTREMES = ['7fffffff', '80000000', 'ffffffff', '7fff', 'feffffff0f', 'feffffffffffff0f', 'ffffffffffffffffff01'];

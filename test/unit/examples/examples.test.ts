@@ -11,10 +11,7 @@ const children = [];
 afterEach(() => children.splice(0).forEach((child) => child.kill('SIGKILL')));
 
 function start(file, ...args) {
-  const child = spawn(process.execPath, ['--import', 'tsx', file, ...args], {
-    cwd: projectRoot,
-    env: { ...process.env, TSX_TSCONFIG_PATH: join(__dirname, 'tsconfig.json') },
-  });
+  const child = spawn(process.execPath, ['--import', 'tsx', file, ...args], { cwd: projectRoot });
   children.push(child);
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
@@ -133,7 +130,7 @@ const ownChecks = {
 };
 
 // These need a server, so each has its check in test/integration.
-const withServer = { 'redis-totals': 'redis.test.ts' };
+const withServer = { 'redis-totals': 'connectors/redis/redis.test.ts' };
 
 test('every example has a check, and a line in the index', () => {
   const names = readdirSync(folder).flatMap((file) =>

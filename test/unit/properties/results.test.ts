@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { Windows, listState } from 'tidemark';
+import { seededRuns } from '../../support/thorough';
 import { type Event, eventsOf, expectRows, run, scenarios } from './runs';
 
 const holds = <Shape>(shape: fc.Arbitrary<Shape>, check: (scenario, shape: Shape) => Promise<void>) =>
-  fc.assert(fc.asyncProperty(scenarios, shape, check), { seed: 1, numRuns: 30 });
+  fc.assert(fc.asyncProperty(scenarios, shape, check), seededRuns(6));
 
 const idsOf = (events: Iterable<Event>) => Array.from(events, ({ id }) => id).sort((a, b) => a - b);
 const listed = (key, { start, end }, events) => ({ key, start, end, ids: idsOf(events) });

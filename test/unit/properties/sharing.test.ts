@@ -4,23 +4,14 @@ import { diskState } from 'tidemark';
 import { KINDS } from '../../support/sharing/jobs';
 import { expectModelOutput } from '../../support/sharing/runs';
 import { tempFolder } from '../../support/temp-folder';
-import { isThorough } from '../../support/thorough';
 
-const scale = isThorough ? 10 : 1;
-const TIMEOUT = scale * 60_000;
 // The cache is so small that values leave memory between records.
 const onDisk = () => diskState({ directory: tempFolder(), cacheBytes: 200 });
 
 describe('functions that change and share objects give the output of ones that copy, whatever the commits and restarts', () => {
-  test.each(KINDS)(
-    'in memory: $kind',
-    ({ kind, weight }) => expectModelOutput({ kind, numRuns: 4 * weight * scale }),
-    TIMEOUT,
-  );
+  test.each(KINDS)('in memory: $kind', ({ kind, weight }) => expectModelOutput({ kind, numRuns: 4 * weight }));
 
-  test.each(KINDS)(
-    'on disk: $kind',
-    ({ kind, weight }) => expectModelOutput({ kind, numRuns: weight * scale, backend: onDisk }),
-    TIMEOUT,
+  test.each(KINDS)('on disk: $kind', ({ kind, weight }) =>
+    expectModelOutput({ kind, numRuns: weight, backend: onDisk }),
   );
 });

@@ -2,15 +2,13 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { CliProcess, buildPackage, projectRoot, runCli } from '../../support/cli';
+import { CliProcess, projectRoot, runCli } from '../../support/cli';
 import { tempFolder } from '../../support/temp-folder';
 import { waitFor } from '../../support/wait-for';
 import { kafka } from './support';
 
 const example = (name) => join(projectRoot, 'examples', name);
 const env = { KAFKA_BROKERS: '' };
-
-beforeAll(buildPackage);
 
 test('the socket example prints each kind of window as time passes it', async () => {
   const server = createServer().listen(0, '127.0.0.1');

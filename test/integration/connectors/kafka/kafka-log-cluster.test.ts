@@ -7,7 +7,6 @@ import { logContract } from '../../../contract/log-contract';
 import { readValues, recordsIn, silentLogger, writeOf } from '../../../contract/records';
 import { skipLoudly, waitFor } from '../../../support/servers/kafka';
 import { canStartLocalKafka, type LocalKafka, startLocalKafka } from '../../../support/servers/local-kafka';
-import { isThorough } from '../../../support/thorough';
 
 const NAME = 'the Kafka log on three brokers';
 
@@ -61,7 +60,7 @@ function suite() {
 
   afterAll(() => kafka?.stop());
 
-  if (isThorough) describe('at peace', () => logContract(connect));
+  describe('at peace', () => logContract(connect));
 
   test('loses and doubles nothing while each broker is killed in turn', async () => {
     const log = await connect();

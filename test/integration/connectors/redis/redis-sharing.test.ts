@@ -2,7 +2,6 @@ import { redisState } from 'tidemark/redis';
 import { type TestRedis, describeRedis, startRedis } from '../../../support/servers/redis';
 import { KINDS } from '../../../support/sharing/jobs';
 import { expectModelOutput } from '../../../support/sharing/runs';
-import { isThorough } from '../../../support/thorough';
 
 describeRedis('on redisState, functions that change and share objects give the output of ones that copy', () => {
   let redis: TestRedis;
@@ -11,7 +10,5 @@ describeRedis('on redisState, functions that change and share objects give the o
   afterAll(() => redis.stop());
   const backend = () => redisState({ url: redis.url, prefix: `${++backends}:` });
 
-  test.each(KINDS)('$kind', ({ kind, weight }) =>
-    expectModelOutput({ kind, numRuns: weight * (isThorough ? 5 : 1), backend }),
-  );
+  test.each(KINDS)('$kind', ({ kind, weight }) => expectModelOutput({ kind, numRuns: weight, backend }));
 });

@@ -1,5 +1,4 @@
 import { execFile } from 'node:child_process';
-import { join } from 'node:path';
 import { inspect, promisify } from 'node:util';
 import { Topology, UnavailableError, json, runLocal, string, topic } from 'tidemark';
 import { lookupJoin, toRedis } from 'tidemark/redis';
@@ -11,8 +10,7 @@ import { recordingLogger } from '../../../support/logger';
 import { type TestRedis, describeRedis, startRedis } from '../../../support/servers/redis';
 import { waitFor } from '../../../support/wait-for';
 
-const node = (args, env = {}) =>
-  promisify(execFile)(process.execPath, args, { cwd: projectRoot, env: { ...process.env, ...env } });
+const node = (args) => promisify(execFile)(process.execPath, args, { cwd: projectRoot });
 
 describeRedis('Redis', () => {
   let redis: TestRedis;
@@ -242,8 +240,7 @@ describeRedis('Redis', () => {
   });
 
   test('the example publishes its totals, and ends by itself', async () => {
-    const env = { TSX_TSCONFIG_PATH: join(projectRoot, 'test/unit/examples/tsconfig.json') };
-    const { stdout, stderr } = await node(['--import', 'tsx', 'examples/redis-totals.ts', redis.url], env);
+    const { stdout, stderr } = await node(['--import', 'tsx', 'examples/redis-totals.ts', redis.url]);
     const totals = ['NO:0 42', 'NO:60000 8', 'PT:0 5', 'unknown:0 7'];
     expect([stdout, stderr]).toEqual([totals.map((line) => `example:total:${line}\n`).join(''), '']);
   });

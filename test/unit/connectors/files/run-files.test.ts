@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Topology, Watermarks, Windows, avro, json, schemaRegistry, string, topic } from 'tidemark';
 import { graphOf } from '../../../../src/api/topology';
 import { runFiles } from '../../../../src/cli/files/run-files';
-import { buildPackage, projectRoot, runCli } from '../../../support/cli';
+import { projectRoot, runCli } from '../../../support/cli';
 import { freePorts } from '../../../support/servers/free-ports';
 import { tempFolder } from '../../../support/temp-folder';
 import { fakeTerminal, jsonLines } from '../../../support/terminal';
@@ -272,7 +272,6 @@ test.each([
 
 describe('the command', () => {
   const cwd = join(projectRoot, 'examples/order-attribution');
-  beforeAll(buildPackage);
 
   test("runs the main job on its samples, whatever a worker's variables say", async () => {
     const env = { KAFKA_BROKERS: `127.0.0.1:${(await freePorts(1))[0]}`, TIDEMARK_WORKERS: '2' };
