@@ -8,7 +8,8 @@ import { IdlenessTimer } from '../../src/base/time/idleness-timer';
 import { check, referenceOf } from './simulate';
 import { WORKLOADS } from './workloads';
 
-const MOST_SEEDS = 40;
+/** Any change to the schedule moves the first seed that catches a bug, and the rarest shows about once in 40. */
+const MOST_SEEDS = 300;
 
 function changeResult(prototype, method, change) {
   const original = prototype[method];
