@@ -37,6 +37,8 @@ const STEPS = {
       rows(function* (thing) {
         yield thing;
         new Call([thing]).play(moves);
+        // As with a map, two fields of one row that share an object would stay one.
+        Object.assign(thing, copy(thing));
         yield thing;
       }),
     ),
