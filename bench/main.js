@@ -4,6 +4,7 @@ const os = require('node:os');
 const { join } = require('node:path');
 const { connectAdmin, deleteTopicsOf } = require('./admin');
 const { ratios, runsOfTurn } = require('./against');
+const { canReadCpu, withBrokerCpu } = require('./cpu');
 const { generate } = require('./data');
 const { checkCommitted } = require('./digest');
 const { expectedDigest } = require('./expected');
@@ -14,12 +15,15 @@ const { buildOf } = require('./other-build');
 const { peersClasspath } = require('./peers/build');
 const { start } = require('./processes');
 const { judge, markdown, oneLine, summarise } = require('./report');
+const { steadySettings } = require('./steady/cells');
+const { plannedSeconds, steady } = require('./steady/run');
 const { SETTINGS, SYSTEMS } = require('./systems');
 const { topicToCreate } = require('./wire');
 const { dataSets } = require('./workloads');
 
 const options = readOptions();
 const id = `bench-${Date.now().toString(36)}-${process.pid}`;
+const isSteady = (run) => run.system === 'steady';
 const interrupted = new AbortController();
 const progress = (text) => console.error(`[${Math.round(process.uptime())} s] ${text}`);
 
@@ -56,19 +60,20 @@ async function prepare(runs) {
   }
 }
 
-async function measure(admin, run, name) {
+/** `broker` is the broker's process, if the benchmark has started it and can measure it. */
+async function measure({ admin, broker }, run, name) {
+  const { warmUp, span, profile } = options;
+  const timeout = options.timeout + (isSteady(run) ? plannedSeconds({ ...run, warmUp, span }) : 0);
   const ended = new AbortController();
-  const timer = setTimeout(
-    () => ended.abort(new Error(`timed out after ${options.timeout} s`)),
-    options.timeout * 1000,
-  );
+  const timer = setTimeout(() => ended.abort(new Error(`timed out after ${timeout} s`)), timeout * 1000);
   const signal = AbortSignal.any([ended.signal, interrupted.signal]);
   const folder = await mkdtemp(join(os.tmpdir(), 'tidemark-bench-'));
   try {
     await admin.createTopics({ topics: [topicToCreate(`${name}-out`, 4)], waitForLeaders: false });
     if (run.system === 'latency') return await latency({ ...run, name, signal });
+    if (isSteady(run)) return await steady({ ...run, name, folder, broker, warmUp, span, profile, signal });
     if (run.rows === 0) throw new Error('This input is too short to give any row. Raise --views.');
-    const result = await SYSTEMS[run.system]({ ...run, name, folder, admin, signal });
+    const result = await withBrokerCpu(broker, () => SYSTEMS[run.system]({ ...run, name, folder, admin, signal }));
     await checkCommitted(`${name}-out`, run.expected, signal);
     return { ...result, inputs: run.inputs };
   } catch (error) {
@@ -83,13 +88,14 @@ async function measure(admin, run, name) {
 function reportOn(results, other) {
   const cores = `${os.availableParallelism()} cores of ${os.cpus()[0]?.model}`;
   const machine = `${cores}, ${Math.round(os.totalmem() / 2 ** 30)} GiB, Node ${process.versions.node}`;
+  const runs = Object.values(options.runs);
   const summary = summarise(results);
   const against = other && { commit: other.commit, ratios: ratios(summary, other.commit) };
   return {
     version: 1,
     machine,
     views: options.views,
-    settings: SETTINGS,
+    settings: [...(runs.every(isSteady) ? [] : SETTINGS), ...(runs.some(isSteady) ? steadySettings(options) : [])],
     targets: judge(summary),
     against,
     summary,
@@ -97,13 +103,13 @@ function reportOn(results, other) {
   };
 }
 
-async function runTurns(admin, other) {
+async function runTurns(cluster, other) {
   const results = [];
   for (let turn = 1; turn <= options.turns; turn++) {
     for (const [label, run] of runsOfTurn(options.runs, turn, other)) {
       const began = process.uptime();
       if (interrupted.signal.aborted) return results;
-      const result = await measure(admin, run, `${id}-run${results.length}`);
+      const result = await measure(cluster, { ...run, label, turn }, `${id}-run${results.length}`);
       if (interrupted.signal.aborted) return results;
       results.push({ label, turn, ...result, wallSeconds: process.uptime() - began });
       progress(oneLine(results.at(-1)));
@@ -119,7 +125,11 @@ async function main() {
   await start('kcat', ['-V']).done.catch(() => {
     throw new Error('The benchmark checks all output with kcat. Install it, such as with `apt install kcat`.');
   });
-  if (runs.some(({ system }) => system === 'flink' || system === 'streams')) await peersClasspath();
+  if (runs.some(isSteady) && !canReadCpu)
+    throw new Error(
+      "Steady runs read each process's CPU time from /proc, so they need Linux. Leave them out with --only.",
+    );
+  if (runs.some(({ system, engine = system }) => engine === 'flink' || engine === 'streams')) await peersClasspath();
   const other = options.against === undefined ? undefined : buildOf(options.against);
   const kafka = process.env.KAFKA_BROKERS ? undefined : await startBroker();
   const admin = await connectAdmin();
@@ -127,7 +137,7 @@ async function main() {
     if ((await admin.describeCluster()).brokers.length > 1)
       throw new Error('The loader and the limit need a cluster of one broker. Unset KAFKA_BROKERS to start one.');
     await prepare(runs);
-    const results = await runTurns(admin, other);
+    const results = await runTurns({ admin, broker: canReadCpu ? kafka?.nodes[0] : undefined }, other);
     console.log(markdown(reportOn(results, other)));
     if (interrupted.signal.aborted || results.some(({ error }) => error)) process.exitCode = 1;
   } finally {

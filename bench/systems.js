@@ -1,4 +1,4 @@
-// How each system runs a job once. Each gives { rows, seconds, cpuSeconds, peakMiB } after its last commit.
+// How each system runs a job once. Each gives { rows, startedAt, seconds, cpuSeconds, peakMiB } after its last commit.
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { hasCommitted } = require('./admin');
@@ -41,11 +41,13 @@ async function supervised(run) {
     cli.kill('SIGTERM');
   }
   await cli.done;
-  const seconds = Math.max(...each((w) => w.startedAt + w.seconds)) - Math.min(...each((w) => w.startedAt));
+  const startedAt = Math.min(...each((w) => w.startedAt));
+  const seconds = Math.max(...each((w) => w.startedAt + w.seconds)) - startedAt;
   const [rows, cpuSeconds, peakMiB] = ['rows', 'cpuSeconds', 'peakMiB'].map(total);
   return {
     rows: run.rows,
     rowsRedone: rows - run.rows,
+    startedAt,
     seconds,
     cpuSeconds,
     peakMiB,
@@ -53,13 +55,18 @@ async function supervised(run) {
   };
 }
 
-const peer = (mainClass, defaults) => async (run) => {
-  const { heap, threads, alignment, job, name, prefix, rows, folder, signal } = { ...defaults, ...run };
-  const properties = Object.entries({ job, name, prefix, rows, threads, alignment, 'java.io.tmpdir': folder })
+async function javaArgs(mainClass, heap, settings) {
+  const properties = Object.entries(settings)
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `-D${key}=${value}`);
   const jvm = [`-Xms${heap}`, `-Xmx${heap}`, '-XX:+UseParallelGC', '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn'];
-  return resultOf('java', [...jvm, ...properties, '-cp', await peersClasspath(), mainClass], { signal });
+  return [...jvm, ...properties, '-cp', await peersClasspath(), mainClass];
+}
+
+const peer = (mainClass, defaults) => async (run) => {
+  const { heap, threads, alignment, job, name, prefix, rows, folder, signal } = { ...defaults, ...run };
+  const settings = { job, name, prefix, rows, threads, alignment, 'java.io.tmpdir': folder };
+  return resultOf('java', await javaArgs(mainClass, heap, settings), { signal });
 };
 
 const SYSTEMS = {
@@ -71,7 +78,8 @@ const SYSTEMS = {
 };
 
 const SETTINGS = [
-  'Every system is exactly-once. Time and CPU run from the first input to the last row, without start-up or the last commit.',
+  'Every system is exactly-once. Time and CPU run from the first input to the last row, without start-up or the last commit. ' +
+    "The broker's CPU is taken over the same stretch.",
   'Tidemark: default options, so a commit every 100 ms. Sessions and timers use `alreadyPartitioned`; windows per URL shuffle.',
   `Flink 2.2.1: parallelism ${FLINK.threads} (1 for tumbling windows), ${FLINK.heap} heap, ParallelGC, heap state, object reuse, checkpoints every 10 s, ` +
     `${FLINK.alignment ? `watermarks aligned within ${FLINK.alignment} s` : 'no watermark alignment'}, 256 KiB batches. It shuffles in memory.`,
@@ -79,4 +87,4 @@ const SETTINGS = [
   'Limit: the join written by hand in Node, with no group and no restore, and a commit for every 700 KB of input.',
 ];
 
-module.exports = { SETTINGS, SYSTEMS, startCli };
+module.exports = { SETTINGS, SYSTEMS, javaArgs, startCli };

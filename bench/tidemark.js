@@ -60,7 +60,13 @@ async function measureIdle(admin, name, seconds) {
   const start = now();
   await sleep(seconds * 1000);
   const end = now();
-  return { idleCpuShare: (end.cpu - start.cpu) / (end.at - start.at), idleWrites: (await written()) - before };
+  const idleSeconds = end.at - start.at;
+  return {
+    idleFrom: start.at,
+    idleSeconds,
+    idleCpuShare: (end.cpu - start.cpu) / idleSeconds,
+    idleWrites: (await written()) - before,
+  };
 }
 
 async function main() {
@@ -84,8 +90,7 @@ async function main() {
     const idle = values.idle && (await measureIdle(admin, name, Number(values.idle)));
     await worker.stop();
     await worker.done;
-    const { startedAt, ...result } = meter.result();
-    console.log(JSON.stringify({ inputs, late, ...result, ...idle }));
+    console.log(JSON.stringify({ inputs, late, ...meter.result(), ...idle }));
   } finally {
     if (!values.name) await deleteTopicsOf(admin, name);
     await admin.disconnect();

@@ -169,20 +169,25 @@ async function fetchRaw(broker, topic, partition, offset) {
   };
 }
 
-async function produceRaw(broker, transactionalId, topic, partition, batch) {
+/** The size of a partition's part in the response. */
+const PRODUCED_BYTES = 30;
+
+/** Sends `[partition, batch]`s in one request. */
+async function produceBatches(broker, transactionalId, topic, batches) {
   const r = await send(broker, 0, 7, 'Produce', [
     text(transactionalId),
     int(2, -1),
     int(4, 30000),
     int(4, 1),
     text(topic),
-    int(4, 1),
-    int(4, partition),
-    int(4, batch.length),
-    batch,
+    int(4, batches.length),
+    ...batches.flatMap(([partition, batch]) => [int(4, partition), int(4, batch.length), batch]),
   ]);
-  check(r.readInt16BE(14 + topic.length));
+  for (let i = 0; i < batches.length; i++) check(r.readInt16BE(14 + topic.length + i * PRODUCED_BYTES));
 }
+
+const produceRaw = (broker, transactionalId, topic, partition, batch) =>
+  produceBatches(broker, transactionalId, topic, [[partition, batch]]);
 
 const NO_LEADER_YET = [3, 5, 6];
 const COORDINATOR_BUSY = [14, 15, 51];
@@ -258,4 +263,14 @@ async function connect(topics) {
   return { kafka, cluster, broker };
 }
 
-module.exports = { BatchWriter, connect, fetchRaw, murmur2, produceRaw, readBatches, topicToCreate, transactor };
+module.exports = {
+  BatchWriter,
+  connect,
+  fetchRaw,
+  murmur2,
+  produceBatches,
+  produceRaw,
+  readBatches,
+  topicToCreate,
+  transactor,
+};

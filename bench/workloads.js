@@ -1,4 +1,6 @@
 // What is run, on which data, and what it must reach. All sizes follow the join's number of views.
+const { STEADY_RUNS, STEADY_TARGETS } = require('./steady/cells');
+
 const DEFAULT_VIEWS = 3_000_000;
 const COMMIT_INTERVAL_MS = 100;
 
@@ -47,6 +49,7 @@ const runs = (views) => ({
   'timers: a million keys': tidemark('timers', 'keys', { period: Math.round(views / 3) }),
   'partitions: 4': tidemark('join-shuffle', 'half'),
   'partitions: 64': tidemark('join-shuffle', 'wide', { idle: 10 }),
+  ...STEADY_RUNS,
 });
 
 const TUNINGS = {
@@ -81,20 +84,20 @@ const figure = (what, of, read, bound) => ({ what, of: [of], read, ...bound });
 const ratio = (what, a, b, read, bound) => ({ what, of: [a, b], read: (x, y) => read(x) / read(y), ...bound });
 const againstFlink = (what, label, job, atLeast, atMost) => [
   ratio(`${what}: throughput ÷ Flink's`, label, `${job}: Flink`, throughput, { atLeast }),
-  ratio(`${what}: CPU ÷ Flink's`, label, `${job}: Flink`, cpu, { atMost }),
+  ratio(`${what}: CPU ÷ Flink's`, label, `${job}: Flink`, cpu, { atMost, isCpu: true }),
 ];
 const latency = (stages, label) =>
   figure(`Latency, ${label}: p99 in ms`, `latency: ${label}`, (run) => run.p99, {
     atMost: stages * (COMMIT_INTERVAL_MS + 100),
   });
 
-/** Those with no bound are only reported. */
+/** Those with no bound are only reported. Those with `isCpu` are also given with the broker's CPU added. */
 const TARGETS = [
   ...againstFlink('Join', 'join: Tidemark', 'join', 2, 0.25),
   ratio("Join: time ÷ the limit's", 'join: Tidemark', 'join: limit', time, { atMost: 1.5 }),
   figure('Join: peak MiB', 'join: Tidemark', memory, { atMost: 400 }),
   ratio("Join: throughput ÷ Kafka Streams'", 'join: Tidemark', 'join: Kafka Streams', throughput),
-  ratio("Join: CPU ÷ Kafka Streams'", 'join: Tidemark', 'join: Kafka Streams', cpu),
+  ratio("Join: CPU ÷ Kafka Streams'", 'join: Tidemark', 'join: Kafka Streams', cpu, { isCpu: true }),
   ratio("Join: 2 workers' throughput ÷ 1's", 'join: Tidemark, 2 workers', 'join: Tidemark', throughput),
   ...againstFlink('Shuffled join', 'join: Tidemark, shuffled', 'join', 1.2, 0.5),
   ratio("Shuffled join: SQL's time ÷ TypeScript's", 'join: Tidemark, in SQL', 'join: Tidemark, shuffled', time, {
@@ -108,7 +111,7 @@ const TARGETS = [
     'stateless: Tidemark',
     'stateless: Kafka Streams',
     (run) => run.inputs / run.cpuSeconds,
-    { atLeast: 1 },
+    { atLeast: 1, isCpu: true },
   ),
   latency(1, 'one stage'),
   latency(2, 'two stages'),
@@ -120,19 +123,24 @@ const TARGETS = [
   }),
   ratio("Hot key: CPU per input and row ÷ the even case's", 'scale: one hot key', 'scale: base join', cost, {
     atMost: 2,
+    isCpu: true,
   }),
   ratio(
     "A million keys with timers: CPU per input and row ÷ 200,000 keys'",
     'timers: a million keys',
     'timers: 200,000 keys',
     cost,
-    { atMost: 2 },
+    { atMost: 2, isCpu: true },
   ),
-  ratio("64 partitions: throughput ÷ 4 partitions'", 'partitions: 64', 'partitions: 4', throughput, { atLeast: 0.5 }),
-  figure('64 partitions, no traffic: % of a core', 'partitions: 64', (run) => run.idleCpuShare * 100, { atMost: 5 }),
+  ratio("64 partitions: throughput ÷ 4 partitions'", 'partitions: 64', 'partitions: 4', throughput, { atLeast: 0.8 }),
+  figure('64 partitions, no traffic: % of a core', 'partitions: 64', (run) => run.idleCpuShare * 100, {
+    atMost: 5,
+    isCpu: true,
+  }),
   figure('64 partitions, no traffic: records written in 10 s', 'partitions: 64', (run) => run.idleWrites, {
     atMost: 0,
   }),
+  ...STEADY_TARGETS,
 ];
 
 module.exports = { DEFAULT_VIEWS, TARGETS, dataSets, runs, tuningRuns };

@@ -32,8 +32,23 @@ describeKafka('the benchmark', () => {
       ['tumbling: Tidemark', expect.any(Number)],
     ]);
     expect(stdout).toMatch(/\| join: Tidemark, shuffled \| 55,004 \| 678 \|.* 1 of 1 \|/);
+    // The broker is the tests', so the benchmark cannot measure it.
+    expect(stdout).toMatch(/\| join: Tidemark \|( [^|]+ \|){6} unknown \|/);
     const topics = await (await sharedAdmin()).listTopics();
     expect(topics.filter((name) => name.startsWith('bench-') && name.includes(`-${running.child.pid}-`))).toEqual([]);
+  });
+
+  testWithKcat('runs the chosen steady cell once, profiles it, and says what it cannot know', async () => {
+    const folder = tempFolder();
+    const json = join(folder, 'results.json');
+    const flags = ['--match=count, 6 .*1 worker, Tide', '--warm-up=0', '--span=2', `--profile=${folder}`];
+    const { stdout } = await run('main.js', ...flags, `--json=${json}`);
+    expect(stdout).toMatch(
+      /count, 6 partitions, 1 worker, Tidemark \| unknown \| [\d.]+ \| unknown \| unknown .* 1 of 1/,
+    );
+    expect(JSON.parse(readFileSync(json, 'utf8')).results).toMatchObject([{ droppedAsLate: 0 }]);
+    const profile = join(folder, 'steady-count-6-partitions-1-worker-Tidemark-turn1-0.cpuprofile');
+    expect(JSON.parse(readFileSync(profile, 'utf8')).samples).not.toEqual([]);
   });
 
   testWithBuild('builds another commit, and makes each run on both builds', async () => {
