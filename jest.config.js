@@ -52,6 +52,7 @@ const THOROUGH = files([
   'integration/whole/chaos',
   'integration/whole/local-kafka',
   'integration/whole/package',
+  'integration/whole/upgrade',
   'simulation/planted-bugs',
   'unit/cli/types-match',
   'unit/docs/code',

@@ -9,7 +9,8 @@ import { isInstalled } from '../installed';
 export const kafkaVersion = process.env.KAFKA_VERSION || '4.3.1';
 
 const SLF4J_VERSION = '1.7.36';
-const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tidemark');
+/** The folder for what is slow to fetch or build. All clones share it. */
+export const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tidemark');
 
 export function canGetKafkaJars(): boolean {
   return existsSync(join(cache, `kafka-${kafkaVersion}`)) || isInstalled('mvn');
