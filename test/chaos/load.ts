@@ -6,6 +6,8 @@ import type { Random } from './plan';
 import settings from './settings.json';
 
 const TICK = 100;
+/** A leader that is cut off from its cluster holds a send for this long, in ms. */
+const REPLICATION_TIMEOUT = 1500;
 const EPOCH = Date.UTC(2024, 0, 1);
 
 /**
@@ -78,10 +80,10 @@ export class Load {
       const producer = (this.producer ??= this.newProducer());
       try {
         await producer.connect();
-        await producer.sendBatch({ topicMessages, acks: -1 });
+        await producer.sendBatch({ topicMessages, acks: -1, timeout: REPLICATION_TIMEOUT });
         return;
       } catch {
-        // A broker is down. If that lasts, the run fails for want of progress.
+        // A broker is down or cut off. If that lasts, the run fails for want of progress.
         this.producer = undefined;
         await sleep(250);
         await producer.disconnect().catch(() => {});

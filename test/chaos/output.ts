@@ -42,6 +42,9 @@ export class OutputWatch {
 
   constructor(brokers: string[], fail: (error: Error) => void) {
     const args = ['-b', brokers.join(','), '-C', '-t', 'out', '-o', 'beginning', '-u', '-q', '-E', ...READER];
+    // A leader that is cut off may call the reader's offset out of range. It then starts again, and skips what it has seen.
+    args.push('-X', 'auto.offset.reset=earliest', '-f', '%p %o %s\\n');
+    const seen = new Map<string, number>();
     this.child = spawn('kcat', args, { stdio: ['ignore', 'pipe', 'pipe'] });
     let lastError = '';
     this.child.stderr.on('data', (chunk) => (lastError = String(chunk)));
@@ -52,9 +55,12 @@ export class OutputWatch {
     );
     createInterface(this.child.stdout).on('line', (line) => {
       if (this.child.killed) return;
-      const { kind, marks = {} } = JSON.parse(line);
+      const [, partition, offset, value] = /^(\d+) (\d+) (.*)$/.exec(line);
+      if (Number(offset) <= seen.get(partition)) return;
+      seen.set(partition, Number(offset));
+      const { kind, marks = {} } = JSON.parse(value);
       this.counts[kind]++;
-      if (kind === 'late') fail(new Error(`A record within its bound was late: ${line}`));
+      if (kind === 'late') fail(new Error(`A record within its bound was late: ${value}`));
       for (const lane in marks) this.marks.set(lane, Math.max(this.marks.get(lane) ?? 0, marks[lane]));
     });
   }

@@ -1,84 +1,84 @@
-import { once } from 'node:events';
-import { type AddressInfo, type Server, type Socket, connect, createServer } from 'node:net';
+import type { Socket } from 'node:net';
 import { API_KEYS, type ApiName } from '../contract/tapped-sockets';
+import { Relays, type Route } from './relays';
+import { type RequestHead, errorCodeOf, headOf, onFrames } from './wire';
 
 /** `cut` passes half of a reply and closes. `drop` passes none and closes. `swallow` passes none and stays open. */
 export type Damage = 'cut' | 'drop' | 'swallow';
 
+/** A request and the reply to it. `clientId` is the worker's name. */
+export interface Exchange extends RequestHead {
+  readonly nodeId: number;
+  readonly request: Buffer;
+  readonly errorCode: number;
+}
+
+export interface Trap {
+  readonly damage?: Damage;
+  /** Says whether to spring. It is called before any of the reply is passed on. */
+  readonly takes?: (exchange: Exchange) => boolean;
+}
+
 /** A TCP proxy before each broker. It knows Kafka's framing, so it can spoil a reply once the broker has acted. */
 export class Proxies {
-  /** By node id − 1: where each proxy listens, and its broker. */
-  readonly routes: { port: number; target?: number }[] = [];
-  private readonly servers: Server[] = [];
-  private readonly sockets = new Set<Socket>();
-  private trap: { key: number; damage: Damage | undefined; sprung: (nodeId: number) => void } | undefined;
+  /** By node id − 1. */
+  routes: Route[] = [];
+  private readonly relays = new Relays();
+  private readonly traps = new Set<Trap & { key: number; sprung: (exchange: Exchange) => void }>();
+  private readonly records = new Set<{ keys: number[]; exchanges: Exchange[] }>();
 
   async listen(count: number): Promise<void> {
-    for (let index = 0; index < count; index++) {
-      const server = createServer({ noDelay: true }, (client) => this.relay(client, index + 1));
-      this.servers.push(server);
-      await once(server.listen(0, '127.0.0.1'), 'listening');
-      this.routes.push({ port: (server.address() as AddressInfo).port });
-    }
+    this.routes = await this.relays.listen(count, (...link) => this.relay(...link));
   }
 
-  /** Waits for the next reply to `api`, does it the damage if any, and gives the id of the broker that sent it. */
-  nextReply(api: ApiName, damage?: Damage): Promise<number> {
-    return new Promise((sprung) => (this.trap = { key: API_KEYS[api], damage, sprung }));
+  /**
+   * Waits for the next reply to `api`, and does it the damage if any. Refusals are let by: such a request has changed
+   * nothing, and its broker may not be the coordinator.
+   */
+  nextReply(api: ApiName, trap: Trap = {}): Promise<Exchange> {
+    return new Promise((sprung) => this.traps.add({ ...trap, key: API_KEYS[api], sprung }));
+  }
+
+  /** Collects the exchanges of these kinds until `stop`, which gives them. */
+  record(...apis: ApiName[]): { stop(): Exchange[] } {
+    const record = { keys: apis.map((api) => API_KEYS[api]), exchanges: [] };
+    this.records.add(record);
+    return { stop: () => (this.records.delete(record), record.exchanges) };
   }
 
   close(): void {
-    for (const server of this.servers) server.close();
-    for (const socket of this.sockets) socket.destroy();
+    this.relays.close();
   }
 
-  private relay(client: Socket, nodeId: number): void {
-    const broker = connect({ host: '127.0.0.1', port: this.routes[nodeId - 1].target, noDelay: true });
-    for (const socket of [client, broker]) {
-      this.sockets.add(socket);
-      socket.on('error', () => {}).on('close', () => this.sockets.delete(socket));
-    }
-    // What is already on its way still arrives, as on a real network.
-    client.on('close', () => broker.destroySoon());
-    broker.on('close', () => client.destroySoon());
-
-    const asked = new Map<number, number>();
+  private relay(client: Socket, broker: Socket, nodeId: number): void {
+    const asked = new Map<number, Buffer>();
     let spoiled = false;
     onFrames(client, (request) => {
-      asked.set(request.readInt32BE(8), request.readInt16BE(4));
+      asked.set(request.readInt32BE(8), request);
       broker.write(request);
     });
     onFrames(broker, (reply) => {
       if (spoiled || !client.writable) return;
-      const key = asked.get(reply.readInt32BE(4));
-      asked.delete(reply.readInt32BE(4));
-      const trap = this.trap?.key === key && !isRefusal(key, reply) ? this.trap : undefined;
-      if (trap) this.trap = undefined;
-      spoiled = trap?.damage !== undefined;
+      const request = asked.get(reply.readInt32BE(4));
+      const head = headOf(request);
+      asked.delete(head.correlationId);
+      const damage = this.inspect({ ...head, nodeId, request, errorCode: errorCodeOf(head, reply) });
+      spoiled = damage !== undefined;
       if (!spoiled) client.write(reply);
-      else if (trap.damage === 'cut') client.end(reply.subarray(0, reply.length >> 1));
-      else if (trap.damage === 'drop') client.resetAndDestroy();
-      trap?.sprung(nodeId);
+      else if (damage === 'cut') client.end(reply.subarray(0, reply.length >> 1));
+      else if (damage === 'drop') client.resetAndDestroy();
     });
   }
-}
 
-/** A refused request has changed nothing, and its broker may not be the coordinator. */
-function isRefusal(key: number, reply: Buffer): boolean {
-  // After the size and the correlation id, these two have a throttle time and an error code.
-  if (key === API_KEYS.EndTxn || key === API_KEYS.Heartbeat) return reply.readInt16BE(12) !== 0;
-  // This has a count of topics, a name, a count of partitions, an index and the first partition's error code.
-  return key === API_KEYS.Produce && reply.readInt16BE(22 + reply.readInt16BE(12)) !== 0;
-}
-
-function onFrames(socket: Socket, handle: (frame: Buffer) => void): void {
-  let pending: Buffer = Buffer.alloc(0);
-  socket.on('data', (chunk: Buffer) => {
-    pending = pending.length === 0 ? chunk : Buffer.concat([pending, chunk]);
-    while (pending.length >= 4 && pending.length >= 4 + pending.readInt32BE(0)) {
-      const size = 4 + pending.readInt32BE(0);
-      handle(pending.subarray(0, size));
-      pending = pending.subarray(size);
+  private inspect(exchange: Exchange): Damage | undefined {
+    for (const { keys, exchanges } of this.records) if (keys.includes(exchange.key)) exchanges.push(exchange);
+    if (exchange.errorCode !== 0) return undefined;
+    for (const trap of this.traps) {
+      if (trap.key !== exchange.key || trap.takes?.(exchange) === false) continue;
+      this.traps.delete(trap);
+      trap.sprung(exchange);
+      return trap.damage;
     }
-  });
+    return undefined;
+  }
 }

@@ -6,12 +6,13 @@ import { ifAbandoned } from '../support/servers/if-abandoned';
 import { assertExact, expectedRows } from './check';
 import { BROKERS, createTopics, keepLog, partitionsInSync, startCluster } from './cluster';
 import { Faults } from './faults';
+import { Links } from './links';
 import { Load } from './load';
 import { OutputWatch, readTopic } from './output';
-import { planFaults, seeded } from './plan';
+import { type FaultKind, OVERLAP, isBrief, planFaults, seeded } from './plan';
 import { Proxies } from './proxy';
 import settings from './settings.json';
-import type { Report } from './summary';
+import { type Report, showProgress } from './summary';
 import { Workers, isWorking } from './workers';
 
 export interface ChaosOptions {
@@ -52,7 +53,7 @@ class ChaosRun {
 
   async play(): Promise<Report> {
     const { options, logs, fail, guard } = this;
-    const { kafka, proxies, output, load, workers } = await this.setUp();
+    const { kafka, proxies, links, output, load, workers } = await this.setUp();
     const loading = load.run().catch(fail);
     const flowing = async () => {
       const since = Date.now();
@@ -67,17 +68,8 @@ class ChaosRun {
     if (!(await this.comesTrue(isSpread))) throw new Error('The keys do not reach every task of three workers.');
 
     const random = seeded(options.seed, 'targets');
-    const faults = new Faults({ kafka, proxies, workers, random, logs, flowing, guard, fail });
-    const struck: Report['struck'] = [];
-    for (const kind of planFaults(options.seed, options.faults)) {
-      const number = `${struck.length + 1}/${options.faults}`;
-      this.note(`${number} begins: ${kind}`);
-      const start = performance.now();
-      const target = await guard(faults[kind](), `fault ${number} (${kind})`);
-      const millis = Math.round(performance.now() - start);
-      struck.push({ kind, millis });
-      options.print?.(this.note(`${number} ${kind}: ${target} (${millis} ms)`));
-    }
+    const faults = new Faults({ kafka, proxies, links, workers, random, logs, flowing, guard, fail });
+    const struck = await this.strikeAll(faults);
 
     await faults.healed();
     await flowing();
@@ -105,11 +97,42 @@ class ChaosRun {
     for (const cleanUp of this.cleanUps.reverse()) await cleanUp();
   }
 
+  /** Brief faults that follow each other in the plan overlap. Any other has the job to itself. */
+  private async strikeAll(faults: Faults): Promise<Report['struck']> {
+    const { seed, faults: total, print } = this.options;
+    const struck: Report['struck'] = [];
+    const began = performance.now();
+    const strike = async (kind: FaultKind, number: number) => {
+      this.note(`fault ${number} begins: ${kind}`);
+      const start = performance.now();
+      const target = await this.guard(faults[kind](), `fault ${number} (${kind})`);
+      const millis = Math.round(performance.now() - start);
+      struck.push({ kind, millis });
+      this.note(`fault ${number} ends: ${target}`);
+      print?.(`${showProgress(struck.length, total, performance.now() - began)} ${kind}: ${target} (${millis} ms)`);
+    };
+
+    const underWay = new Set<Promise<unknown>>();
+    for (const [index, kind] of planFaults(seed, total).entries()) {
+      while (underWay.size >= (isBrief(kind) ? OVERLAP : 1)) await Promise.race(underWay);
+      this.ended.signal.throwIfAborted();
+      const fault = strike(kind, index + 1)
+        .catch(this.fail)
+        .finally(() => underWay.delete(fault));
+      underWay.add(fault);
+      if (!isBrief(kind)) await fault;
+    }
+    await Promise.all(underWay);
+    this.ended.signal.throwIfAborted();
+    return struck;
+  }
+
   private async setUp() {
     const proxies = new Proxies();
-    this.cleanUps.push(() => proxies.close());
-    await proxies.listen(BROKERS);
-    const kafka = await startCluster(proxies);
+    const links = new Links(this.fail);
+    this.cleanUps.push(() => [proxies.close(), links.close()]);
+    await Promise.all([proxies.listen(BROKERS), links.listen(BROKERS)]);
+    const kafka = await startCluster(proxies, links);
     this.cleanUps.push(kafka.stop, () => kafka.nodes.forEach((node) => keepLog(node, this.logs)));
     await createTopics(kafka);
     await partitionsInSync(kafka);
@@ -118,7 +141,7 @@ class ChaosRun {
     const proxied = proxies.routes.map(({ port }) => `127.0.0.1:${port}`);
     const workers = new Workers(proxied, this.logs, this.fail);
     this.cleanUps.push(() => Promise.all([output.close(), load.close(), workers.close()]));
-    return { kafka, proxies, output, load, workers };
+    return { kafka, proxies, links, output, load, workers };
   }
 
   private async comesTrue(condition: () => boolean): Promise<boolean> {
@@ -148,8 +171,7 @@ class ChaosRun {
     }
   };
 
-  private note(line: string): string {
+  private note(line: string): void {
     appendFileSync(join(this.logs, 'faults.log'), `${new Date().toISOString()} ${line}\n`);
-    return line;
   }
 }

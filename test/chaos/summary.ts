@@ -16,6 +16,12 @@ function spread(values: number[]): string {
   return `median ${(median / 1000).toFixed(1)} s, maximum ${(sorted.at(-1) / 1000).toFixed(1)} s`;
 }
 
+/** Such as "120/1000 after 2:55". */
+export function showProgress(done: number, total: number, millis: number): string {
+  const seconds = Math.round(millis / 1000);
+  return `${done}/${total} after ${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`;
+}
+
 export function summarise({ seed, struck, rows, recoveries, loadStalls }: Report): string {
   const lines = [`Seed ${seed}: ${struck.length} faults struck, and every task's output flowed again after each.`];
   for (const kind of FAULT_KINDS) {

@@ -52,15 +52,17 @@ for (const late of [pairs.sideOutput(lateLefts), pairs.sideOutput(lateRights), t
 
 const logAs = (level) => (message) => console.error(new Date().toISOString(), level, message);
 const worker = new Worker(app, {
-  kafka: { brokers: process.argv[2].split(',') },
+  kafka: { brokers: process.argv[2].split(','), clientId: process.argv[3] },
   sessionTimeout: settings.sessionTimeout,
   commitInterval: settings.commitInterval,
   logger: Object.fromEntries(['debug', 'info', 'warn', 'error'].map((level) => [level, logAs(level)])),
 });
 
 const reporting = setInterval(() => {
-  const tasks = worker.status().tasks.map(({ id, state, operators }) => ({
+  const tasks = worker.status().tasks.map(({ id, stage, partition, state, inputs, operators }) => ({
     id,
+    partition,
+    reads: [`${settings.job}-changelog-${stage}`, `${settings.job}-checkpoints`, ...inputs.map(({ topic }) => topic)],
     running: state === 'running',
     empty: operators.length > 0 && operators.every(({ stateEntries }) => stateEntries === 0),
   }));

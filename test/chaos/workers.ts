@@ -6,8 +6,8 @@ import { ifAbandoned } from '../support/servers/if-abandoned';
 export interface WorkerProcess {
   readonly name: string;
   readonly child: ChildProcess;
-  /** As last reported. `empty` is a task whose operators hold no state. */
-  tasks: { id: string; running: boolean; empty: boolean }[];
+  /** As last reported. `reads` are the topics that a task starts from, and `empty` says that it holds no state. */
+  tasks: { id: string; partition: number; reads: string[]; running: boolean; empty: boolean }[];
   /** With the exit status, or the signal. */
   readonly exited: Promise<number | string>;
 }
@@ -28,7 +28,7 @@ export class Workers {
   add(): WorkerProcess {
     const name = `worker-${this.started.length + 1}`;
     const log = openSync(join(this.logs, `${name}.log`), 'w');
-    const args = ['--max-old-space-size=256', join(__dirname, 'worker.js'), this.brokers.join(',')];
+    const args = ['--max-old-space-size=256', join(__dirname, 'worker.js'), this.brokers.join(','), name];
     const child = spawn(process.execPath, args, { stdio: ['ignore', log, log, 'ipc'] });
     closeSync(log);
     child.once('exit', ifAbandoned('kill', '-KILL', String(child.pid)));

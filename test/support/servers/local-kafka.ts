@@ -12,6 +12,9 @@ export interface NodePlan {
   id: number;
   /** The listener named PLAINTEXT, for clients. */
   port: number;
+  /** The listeners named INTERNAL and CONTROLLER, which the nodes use among themselves. */
+  internalPort: number;
+  controllerPort: number;
   /** Free ports for listeners of the caller's own. */
   sparePorts: number[];
   /** The properties before overrides, for adding to `listeners` and the like. */
@@ -107,7 +110,7 @@ async function planNodes(count: number, clientPorts: number[] = []): Promise<Nod
       'inter.broker.listener.name': 'INTERNAL',
       'controller.listener.names': 'CONTROLLER',
     };
-    return { id, port, sparePorts, defaults };
+    return { id, port, internalPort: internal, controllerPort: controller, sparePorts, defaults };
   });
 }
 
