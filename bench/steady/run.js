@@ -77,7 +77,11 @@ class SteadyRun {
     for (const child of [...this.#workers, this.#reader])
       child.done.then(
         () => this.#failure.abort(new Error(`${child.spawnfile} ended early, ${progress()}.`)),
-        (error) => this.#failure.abort(new Error(error.message.replace(/$/m, `, ${progress()}`))),
+        (error) => {
+          // A time-out kills every process, and is the fault of none.
+          const { message } = signal.aborted ? signal.reason : error;
+          this.#failure.abort(new Error(message.replace(/$/m, `, ${progress()}`)));
+        },
       );
   }
 
