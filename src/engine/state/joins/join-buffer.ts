@@ -106,10 +106,7 @@ export class JoinBuffer implements CustomState, CacheUser {
   }
 
   add(hash: number, time: number, flags: number, value: StoredValue): void {
-    if (this.index.isFull) {
-      this.dropExpired();
-      if (this.index.isFull) this.reindex();
-    }
+    if (this.index.isFull) this.makeRoom();
     this.turnover++;
     const segment = this.log.forAppend(this.index.upcomingId);
     const at = segment.append(time, hash, flags, this.formats.numberOf(value.format!), value);
@@ -127,6 +124,7 @@ export class JoinBuffer implements CustomState, CacheUser {
    * many there are. The caller must still compare keys, since hashes can collide.
    */
   probe(hash: number, from: number, to: number): number {
+    this.index.skipUpTo(this.expiredUpTo);
     const count = this.index.probe(hash, from, to);
     this.found = this.index.found;
     return this.runs.length === 0 ? count : this.probeRuns(hash, from, to, count);
@@ -234,6 +232,13 @@ export class JoinBuffer implements CustomState, CacheUser {
   private decode(bytes: Buffer, at: number): unknown {
     const { reader } = this;
     return this.formats.get(locateValue(bytes, at, reader)).decode(bytes, reader.position, reader.end);
+  }
+
+  private makeRoom(): void {
+    this.dropExpired();
+    if (!this.index.isFull) return;
+    if (this.index.canGrow) this.index = this.index.grown();
+    else this.reindex();
   }
 
   private dropExpired(): void {

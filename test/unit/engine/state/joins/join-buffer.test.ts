@@ -147,6 +147,31 @@ test('records dated far ahead do not keep their neighbours in memory or in the c
   expect(subject.probe(1, 1e12, 1e12)).toHaveLength(100);
 });
 
+test('an index that grows after its oldest entries have gone still finds all the others', () => {
+  const subject = new LoggedBuffer();
+  for (let time = 0; time < 40; time++) subject.add(time % 3, time, time);
+  subject.buffer.expiredUpTo = 39;
+  subject.commit();
+  const times = Array.from({ length: 1000 }, (_, index) => 40 + index);
+  for (const time of times) subject.add(time % 3, time, time);
+  expect(times.flatMap((time) => subject.probe(time % 3, time, time).map((id) => subject.buffer.read(id)))).toEqual(
+    times,
+  );
+});
+
+test('an index does not grow for dropped entries that follow a record dated far ahead', () => {
+  const subject = new LoggedBuffer();
+  subject.add(1, 1e12, 'outlier');
+  subject.commit();
+  for (let round = 0; round < 100; round++) {
+    for (let index = 0; index < 20; index++) subject.add(index, round, 'record');
+    subject.buffer.expiredUpTo = round;
+    subject.commit();
+  }
+  expect(subject.buffer.residentBytes).toBeLessThan(5000);
+  expect(subject.probe(1, 1e12, 1e12)).toHaveLength(1);
+});
+
 test('a match logs a few bytes of flags, and not its segment again', () => {
   const subject = new LoggedBuffer();
   for (let hash = 0; hash < 800; hash++) subject.add(hash, 0, 'record');
