@@ -125,7 +125,22 @@ export class RecordCursor {
     return start;
   }
 
+  /** Reads a signed number. Nearly all have at most three bytes, and those take integer arithmetic alone. */
   private varint(): number {
+    const { buffer, recordEnd } = this;
+    let at = this.position;
+    for (let bits = 0, shift = 0; shift < 21 && at < recordEnd; shift += 7) {
+      const byte = buffer[at++];
+      bits |= (byte & 127) << shift;
+      if (byte < 128) {
+        this.position = at;
+        return bits & 1 ? ~(bits >> 1) : bits >> 1;
+      }
+    }
+    return this.longVarint();
+  }
+
+  private longVarint(): number {
     const { buffer, recordEnd } = this;
     if (this.position >= recordEnd) throw this.damaged('it ends too early');
     const first = buffer[this.position++];
