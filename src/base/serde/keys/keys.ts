@@ -1,7 +1,10 @@
 import { compositeId, isComposite, parseCompositeId } from './composite-key';
+import * as keyBytes from './key-bytes';
+import * as keyHashes from './key-hashes';
 
-export { readKeyId, writeKeyId } from './key-bytes';
-export { indexHash, partitionHash } from './key-hashes';
+// `export … from` would compile to getters, and V8 then looks up every export of this module anew for each record.
+export const { readKeyId, writeKeyId } = keyBytes;
+export const { indexHash, partitionHash } = keyHashes;
 
 /**
  * A string, number, bigint, boolean or bytes, or an array or plain object of those. Keys are compared by value.

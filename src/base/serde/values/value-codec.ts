@@ -6,8 +6,6 @@ import { checkFormatVersion, CorruptDataError, messageOf } from '../../basics/er
 import type { ByteFormat } from '../serde';
 import { fromTagged, needsNoTags, toTagged } from './tagged-values';
 
-export { copyValue } from './copy-value';
-
 const VERSION = 1;
 const TAGGED = 1;
 

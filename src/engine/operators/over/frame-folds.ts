@@ -1,6 +1,6 @@
 import { ByteWriter } from '../../../base/basics/byte-writer';
 import { kindOf } from '../../../base/serde/values/objects';
-import { copyValue } from '../../../base/serde/values/value-codec';
+import { copyValue } from '../../../base/serde/values/copy-value';
 import type { Fold } from '../../state/handles/fold';
 import { rowCodec } from '../../state/tables/row-codec';
 import type { Frame } from './frame';

@@ -1,6 +1,6 @@
 import { synchronous } from '../../../base/basics/user-function';
 import type { KeyId } from '../../../base/serde/keys/keys';
-import { copyValue } from '../../../base/serde/values/value-codec';
+import { copyValue } from '../../../base/serde/values/copy-value';
 import { KeyedTimers } from '../../state/tables/keyed-timers';
 import { OrderedBuffer } from '../../state/tables/ordered-buffer';
 import { Operator, type OperatorContext } from '../operator';

@@ -1,7 +1,7 @@
 import { TidemarkError } from '../../../base/basics/errors';
 import { checkFunction, checkMethods, synchronous } from '../../../base/basics/user-function';
 import type { Serde } from '../../../base/serde/serde';
-import { copyValue } from '../../../base/serde/values/value-codec';
+import { copyValue } from '../../../base/serde/values/copy-value';
 import { checkSerde } from '../tables/row-codec';
 import type { Aggregator } from './state-types';
 

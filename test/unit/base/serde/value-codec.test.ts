@@ -3,7 +3,8 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { ByteWriter } from '../../../../src/base/basics/byte-writer';
 import { CorruptDataError, TidemarkError } from '../../../../src/base/basics/errors';
-import { copyValue, readValue, writeValue } from '../../../../src/base/serde/values/value-codec';
+import { copyValue } from '../../../../src/base/serde/values/copy-value';
+import { readValue, writeValue } from '../../../../src/base/serde/values/value-codec';
 import { anyString, hex, seeded } from './support';
 
 function pack(value) {
