@@ -135,6 +135,14 @@ export class Stream<T> {
     return new KeyedStream(keyed(this.outlet, selector, options));
   }
 
+  /** @internal Like `keyBy`, but a record reaches its key's task only once it has been committed. */
+  keyByCommitted<K extends Key>(selector: (value: T) => K): KeyedStream<K, T> {
+    return new KeyedStream({
+      ...this.outlet,
+      routing: { kind: 'key', selector, alreadyPartitioned: false, committedOnly: true },
+    });
+  }
+
   /** Gives every record to every task of the operator that it is connected to, which keeps the described state. */
   broadcast(...descriptors: MapStateDescriptor<unknown, unknown>[]): BroadcastStream<T> {
     return new BroadcastStream(this.outlet, descriptors);

@@ -61,6 +61,38 @@ export class BatchWriter {
       throw new TidemarkError(`A record's timestamp must be whole milliseconds, but it is ${show(timestamp)}.`);
     }
     const content = fieldSize(key, keyLength) + fieldSize(value, valueLength) + (headers ? headersSize(headers) : 1);
+    let at = this.beginRecord(timestamp, content);
+    const { buffer } = this;
+    at = writeField(buffer, at, key, keyLength);
+    at = writeField(buffer, at, value, valueLength);
+    if (headers) writeHeaders(buffer, at, headers);
+    else buffer[at] = 0;
+  }
+
+  /** Adds a record from another batch, whose encoded key, value and headers are the given range of `source`. */
+  addEncoded(timestamp: number, source: Buffer, start: number, end: number): void {
+    let at = this.beginRecord(timestamp, end - start);
+    const { buffer } = this;
+    if (end - start > SHORT) source.copy(buffer, at, start, end);
+    else for (let index = start; index < end; index++) buffer[at++] = source[index];
+  }
+
+  /** Says how many bytes are about to be added, so that the buffer need not grow in steps. */
+  expect(bytes: number): void {
+    this.expectedBytes = bytes;
+  }
+
+  /** Returns the batches and empties the writer. Their producer and checksum are blank until the log fills them in. */
+  take(): Buffer[] {
+    this.finishBatch();
+    const batches = this.full;
+    this.full = [];
+    this.fullBytes = 0;
+    return batches;
+  }
+
+  /** Makes room for a record and writes its head. Returns where its `content` bytes must go. */
+  private beginRecord(timestamp: number, content: number): number {
     let delta = timestamp - this.baseTimestamp;
     let size = 1 + varintSize(delta) + varintSize(this.count) + content;
     let end = this.length + varintSize(size) + size;
@@ -78,21 +110,8 @@ export class BatchWriter {
     let at = writeVarint(buffer, this.length, size);
     buffer[at++] = 0;
     at = writeVarint(buffer, at, delta);
-    at = writeVarint(buffer, at, this.count++);
-    at = writeField(buffer, at, key, keyLength);
-    at = writeField(buffer, at, value, valueLength);
-    if (headers) writeHeaders(buffer, at, headers);
-    else buffer[at] = 0;
     this.length = end;
-  }
-
-  /** Returns the batches and empties the writer. Their producer and checksum are blank until the log fills them in. */
-  take(): Buffer[] {
-    this.finishBatch();
-    const batches = this.full;
-    this.full = [];
-    this.fullBytes = 0;
-    return batches;
+    return writeVarint(buffer, at, this.count++);
   }
 
   private startBatch(timestamp: number): void {

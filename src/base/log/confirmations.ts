@@ -1,5 +1,5 @@
 import { messageOf } from '../basics/errors';
-import type { GroupOptions, Membership, TopicPartition } from './log';
+import type { Assignment, GroupGeneration, GroupOptions, Membership } from './log';
 
 interface Waiter {
   readonly ticket: number;
@@ -49,9 +49,9 @@ export class Confirmations {
     this.waiters = this.waiters.filter(({ ticket }) => ticket > asked);
   }
 
-  assigned(partitions: readonly TopicPartition[]): void {
+  assigned(assignment: Assignment, generation: GroupGeneration): void {
     if (this.ended) return;
-    this.options.onAssignment(partitions);
+    this.options.onAssignment(assignment, generation);
     this.everAssigned = true;
   }
 

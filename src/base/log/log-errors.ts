@@ -1,5 +1,5 @@
 import { TidemarkError, UnavailableError } from '../basics/errors';
-import { type PartitionOffset, type TopicPartition, TransactionLostError } from './log';
+import { type PartitionOffset, type TopicPartition, TransactionAbortedError, TransactionLostError } from './log';
 
 // The errors that the Kafka log and the in-memory log share, so that both report them in the same words.
 
@@ -20,6 +20,13 @@ export function missingPartition({ topic, partition }: TopicPartition, count: nu
 export function transactionLost(transactionalId: string, why: string, cause?: unknown): TransactionLostError {
   return new TransactionLostError(`The transaction of '${transactionalId}' is lost: ${why}`, { cause });
 }
+
+export function transactionAborted(transactionalId: string, why: string, cause?: unknown): TransactionAbortedError {
+  return new TransactionAbortedError(`The transaction of '${transactionalId}' is lost: ${why}`, { cause });
+}
+
+/** Why a group refuses the commit of a member that is not in its current generation. */
+export const GROUP_MOVED_ON = 'its group has rebalanced.';
 
 /** The error for a call to a `Transactor` on which an earlier call has failed. */
 export function transactorSpent(transactionalId: string): TransactionLostError {

@@ -55,11 +55,30 @@ export interface Fetched extends PartitionBounds {
 export interface FetchOptions {
   /** True if the caller believes that it is caught up. The log may then hold the request briefly until data comes. */
   readonly wait: boolean;
+  /**
+   * Lets the log hold a fetch that waits for up to this many ms. Calls that are made together may then all end as soon
+   * as one has data. It suits a caller that asks for all its partitions at once, since later calls queue behind them.
+   */
+  readonly maxWait?: number;
 }
 
 export interface PartitionWrite extends TopicPartition {
-  /** Batches from `BatchWriter.take()`. The log completes their headers in place, so each can be written only once. */
+  /** Batches from `BatchWriter.take()`. The log completes their headers in place, so only a copy can be sent again. */
   readonly batches: readonly Buffer[];
+}
+
+/** One member's place in one generation of a group. A rebalance ends the generation. */
+export interface GroupGeneration {
+  readonly memberId: string;
+  readonly id: number;
+}
+
+/** The offsets that a transaction commits for a group. */
+export interface GroupOffsets {
+  readonly id: string;
+  readonly offsets: readonly PartitionOffset[];
+  /** If given, and there are offsets, the transaction commits only if the group is still in this generation. */
+  readonly generation?: GroupGeneration;
 }
 
 /**
@@ -69,14 +88,20 @@ export interface PartitionWrite extends TopicPartition {
 export interface Transactor {
   /** Adds to the open transaction, or opens one. Resolves with the offset after each write's last record, or -1. */
   write(writes: readonly PartitionWrite[]): Promise<number[]>;
-  /** Commits, together with a group's offsets if given. */
-  commit(group?: { readonly id: string; readonly offsets: readonly PartitionOffset[] }): Promise<void>;
+  /** Commits, together with a group's offsets if given. Only a `TransactionAbortedError` proves that it did not. */
+  commit(group?: GroupOffsets): Promise<void>;
   abort(): Promise<void>;
 }
 
 export interface GroupMember {
   readonly id: string;
   readonly userData: Buffer;
+}
+
+/** What the group's leader gives one member. */
+export interface Assignment {
+  readonly partitions: readonly TopicPartition[];
+  readonly userData?: Buffer;
 }
 
 /** How one member takes part in a consumer group. */
@@ -89,10 +114,10 @@ export interface GroupOptions {
   readonly signal?: AbortSignal;
   /** The bytes that this member sends to the group's leader. It is called again at every join. */
   userData(): Buffer;
-  /** Runs on the group's leader, and returns the partitions for each member id. */
-  assign(members: readonly GroupMember[]): Map<string, TopicPartition[]>;
+  /** Runs on the group's leader, and returns the assignment of each member id. */
+  assign(members: readonly GroupMember[]): Map<string, Assignment>;
   /** Called after every join with all that this member now holds. */
-  onAssignment(partitions: readonly TopicPartition[]): void;
+  onAssignment(assignment: Assignment, generation: GroupGeneration): void;
   /** Called when the membership has ended for a cause that waiting cannot cure. */
   onFailure(error: Error): void;
 }
@@ -118,6 +143,8 @@ export interface Membership {
    * failed or the log is closed.
    */
   confirm(): Promise<void>;
+  /** Starts a rebalance, for a member whose user data has changed. */
+  rejoin(): void;
   leave(): Promise<void>;
 }
 
@@ -157,6 +184,9 @@ export interface Log {
 
 /** The transaction was fenced or timed out, or its outcome is unknown. Only a new fence and a restore can tell. */
 export class TransactionLostError extends TidemarkError {}
+
+/** The transaction is known never to commit, so its records may be sent again in another. */
+export class TransactionAbortedError extends TransactionLostError {}
 
 /** A fetch asked for an offset that has been deleted, or that lies past the partition's end. */
 export class OffsetOutOfRangeError extends TidemarkError {

@@ -18,6 +18,8 @@ export class RecordCursor {
   valueEnd = -1;
   /** Where the whole encoded record starts, its length prefix included. */
   recordStart = 0;
+  /** Where its key, value and headers start, which are the same bytes in whichever batch it is. */
+  contentStart = 0;
   recordEnd = 0;
 
   private batchIndex = -1;
@@ -88,6 +90,7 @@ export class RecordCursor {
     const offset = this.baseOffset + this.varint();
     if (offset < this.offset) throw this.damaged('its offset is out of order');
     this.offset = offset;
+    this.contentStart = this.position;
     this.keyStart = this.field();
     this.keyEnd = this.keyStart < 0 ? -1 : this.position;
     this.valueStart = this.field();

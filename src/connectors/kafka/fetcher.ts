@@ -1,6 +1,6 @@
 import { CorruptDataError } from '../../base/basics/errors';
 import { readBatches } from '../../base/log/batch-reader';
-import { type Fetched, OffsetOutOfRangeError, type PartitionOffset } from '../../base/log/log';
+import { type Fetched, type FetchOptions, OffsetOutOfRangeError, type PartitionOffset } from '../../base/log/log';
 import { showPartition } from '../../base/log/log-errors';
 import { answersFor, LeaderQueues, onePerPartition } from './leader-queues';
 import type { Leaders } from './leaders';
@@ -15,6 +15,7 @@ import { partitionKey } from './protocol/wire';
 
 const IMMEDIATE: ConnectionLane = { maxConnections: 1 };
 const POLLING: ConnectionLane = { maxConnections: 1 };
+const LONG_POLLING: ConnectionLane = { maxConnections: 1 };
 const POLL_MS = 100;
 /** While data flows, polls are this short, so that a busy partition's next fetch does not wait behind quiet ones. */
 const SHORT_POLL_MS = 10;
@@ -32,6 +33,8 @@ interface PartitionFetch extends PartitionOffset {
    * How often other partitions' data crowded this one out of a response. The highest goes first in the next request.
    */
   readonly priority: number;
+  /** How long the caller lets the broker hold the request, if it has said. */
+  readonly maxWait: number | undefined;
 }
 
 /** One partition's part of a fetch response. */
@@ -47,22 +50,25 @@ interface PartitionResponse extends FetchAnswer {
 export class Fetcher {
   private readonly immediate: LeaderQueues<PartitionFetch, PartitionResponse>;
   private readonly polling: LeaderQueues<PartitionFetch, PartitionResponse>;
+  private readonly longPolling: LeaderQueues<PartitionFetch, PartitionResponse>;
 
   constructor(
     private readonly network: Network,
     leaders: Leaders,
     private readonly offsets: Offsets,
   ) {
-    this.immediate = new LeaderQueues(leaders, (leader) => this.rounds(leader, false));
-    this.polling = new LeaderQueues(leaders, (leader) => this.rounds(leader, true));
+    this.immediate = new LeaderQueues(leaders, (leader) => this.rounds(leader, IMMEDIATE));
+    this.polling = new LeaderQueues(leaders, (leader) => this.rounds(leader, POLLING));
+    this.longPolling = new LeaderQueues(leaders, (leader) => this.rounds(leader, LONG_POLLING));
   }
 
-  async fetch({ topic, partition, offset }: PartitionOffset, wait: boolean): Promise<Fetched> {
+  async fetch({ topic, partition, offset }: PartitionOffset, { wait, maxWait }: FetchOptions): Promise<Fetched> {
     const what = `read ${showPartition({ topic, partition })}`;
-    const deadline = performance.now() + (wait ? POLL_MS - SHORT_POLL_MS : 0);
+    const deadline = performance.now() + (wait && maxWait === undefined ? POLL_MS - SHORT_POLL_MS : 0);
+    const polling = maxWait === undefined ? this.polling : this.longPolling;
     for (let priority = 0; ;) {
-      const wanted = { topic, partition, offset, priority };
-      const queues = wait && priority === 0 ? this.polling : this.immediate;
+      const wanted = { topic, partition, offset, priority, maxWait };
+      const queues = wait && priority === 0 ? polling : this.immediate;
       const response = await this.network.retrying(what, RetryTimeout.brief, () =>
         queues.ask(wanted, (answer) => this.check(answer, wanted, what)),
       );
@@ -74,13 +80,13 @@ export class Fetcher {
   }
 
   /** Makes the function that sends each merged fetch request to one leader. */
-  private rounds(leader: Address, wait: boolean): Round<PartitionFetch, PartitionResponse | undefined> {
+  private rounds(leader: Address, lane: ConnectionLane): Round<PartitionFetch, PartitionResponse | undefined> {
     let lastData = performance.now() - 2 * POLL_MS;
     return async (all) => {
       const chosen = onePerPartition(all.toSorted((a, b) => b.priority - a.priority));
-      const poll = pollLength(performance.now() - lastData, chosen.size);
-      const request = fetchRequest([...chosen.values()], wait ? poll : 0);
-      const answers = await this.network.connection(leader, wait ? POLLING : IMMEDIATE).send(request);
+      const poll = all[0].maxWait ?? pollLength(performance.now() - lastData, chosen.size);
+      const request = fetchRequest([...chosen.values()], lane === IMMEDIATE ? 0 : poll);
+      const answers = await this.network.connection(leader, lane).send(request);
 
       const responses = new Map<string, PartitionResponse>();
       let first = true;

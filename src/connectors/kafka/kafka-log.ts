@@ -57,7 +57,7 @@ export async function openKafkaLog(config: KafkaConfig, options: KafkaLogOptions
     deleteTopics: (names) => admin.delete(names),
     bounds: (partitions) => Promise.all(partitions.map((place) => offsets.bounds(place))),
     offsetAtTime: (partition, time) => offsets.atTime(partition, time),
-    fetch: (from, { wait }) => fetcher.fetch(from, wait),
+    fetch: (from, options) => fetcher.fetch(from, options),
     async deleteRecords(before) {
       await Promise.all(before.map((position) => offsets.deleteBefore(position)));
     },

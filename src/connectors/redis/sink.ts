@@ -58,9 +58,9 @@ export function toRedis<T, V>(
     if (value !== undefined) return [key, value];
     throw new TidemarkError(`${user} got undefined for key ${show(key)}. Is a return missing? To delete, give null.`);
   });
-  // A shuffle lets only committed rows through, so a version from an aborted transaction never reaches Redis.
+  // This shuffle lets only committed rows through, so a version from an aborted transaction never reaches Redis.
   const committed = withVersions(encoded(changes, name, user, serde), name)
-    .keyBy(([, key]) => key)
+    .keyByCommitted(([, key]) => key)
     .process<VersionedWrite>(`${name}-committed`, (write, ctx) => ctx.emit(write));
   mapWithRedis(committed, name, user, options, async (write, connection) => {
     try {

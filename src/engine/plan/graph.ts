@@ -30,6 +30,8 @@ export type Routing =
       readonly selector: (value: never) => unknown;
       readonly alreadyPartitioned: boolean;
       readonly single?: true;
+      /** Rows always go through Kafka, so that the receiver sees only those that have been committed. */
+      readonly committedOnly?: true;
     }
   | { readonly kind: 'spread'; readonly partitioner: (place: PartitionerPlace) => Partitioner; readonly single?: true };
 

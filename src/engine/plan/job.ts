@@ -1,7 +1,7 @@
 import type { OperatorNode } from './graph';
 import type { Manifest, ManifestStage } from './manifest';
 import type { Plan, Stage } from './plan';
-import { changelogTopic, progressTopic } from './topic-names';
+import { changelogTopic, deltaTopic, progressTopic } from './topic-names';
 
 /** What a writer must know about a topic. */
 export interface TopicLimits {
@@ -18,6 +18,7 @@ export interface TopicLimits {
 export class Job {
   readonly name: string;
   readonly progressTopic: string;
+  readonly deltaTopic: string;
 
   constructor(
     readonly plan: Plan,
@@ -26,6 +27,7 @@ export class Job {
   ) {
     this.name = plan.graph.name;
     this.progressTopic = progressTopic(this.name);
+    this.deltaTopic = deltaTopic(this.name);
   }
 
   limitsOf(topic: string): TopicLimits {

@@ -10,6 +10,10 @@ export function progressTopic(job: string): string {
   return `${job}-progress`;
 }
 
+export function deltaTopic(job: string): string {
+  return `${job}-checkpoint-deltas`;
+}
+
 export function changelogTopic(job: string, stageId: number): string {
   return `${job}-changelog-${stageId}`;
 }

@@ -1,8 +1,7 @@
 import { TidemarkError } from '../../base/basics/errors';
 import { showTime } from '../../base/basics/show';
-import { type PartitionOffset, type PartitionWrite, TransactionLostError } from '../../base/log/log';
+import { TransactionLostError } from '../../base/log/log';
 import type { Stage } from '../plan/plan';
-import type { ChangelogRecord } from '../state/changelog/changelog-format';
 import type { ColdStore } from '../state/cold/cold-store';
 import type { Deadline } from '../state/turn';
 import { OperatorChain } from './chain/operator-chain';
@@ -20,19 +19,11 @@ import { SourceInput } from './inputs/source-input';
 import { StepFailure, sentence } from './chain/step-failure';
 import { TaskIdleness } from './time/task-idleness';
 import type { ObservedEndOffsets, TaskInput } from './inputs/task-input';
+import type { Commit, CommitRequest } from './commits/commit';
 import { CommitBuilder } from './commits/commit-builder';
 import type { TaskScope } from './task-scope';
 import type { JobCounters, TaskStatus } from './progress/task-status';
 import { WatermarkValve } from './time/watermark-valve';
-
-/** One transaction's worth of work. */
-export interface Commit {
-  readonly writes: readonly PartitionWrite[];
-  /** The changelog records among `writes`. It is empty unless the state backend keeps a copy of the changelog. */
-  readonly changes: readonly ChangelogRecord[];
-  /** The task's position in each input partition, apart from those of broadcasts. */
-  readonly offsets: readonly PartitionOffset[];
-}
 
 /** What a task is told about the world outside it. */
 export interface TickInput {
@@ -83,6 +74,8 @@ export class Task {
   private bytesAtCommit = 0;
   /** The task's fingerprint at the latest commit, if that commit had nothing to write and held no marker back. */
   private settledFingerprint: number[] | undefined;
+  /** Whether the latest progress record says that the task is idle, or has a backlog. */
+  private reported: Pick<TaskProgress, 'idle' | 'backlog'> | undefined;
 
   /** `startOffsets` has an offset for each input that the checkpoint lacks. */
   constructor(
@@ -144,6 +137,7 @@ export class Task {
   get uncommittedBytes(): number {
     let written = this.scope.collector.bytes;
     for (const { context } of this.chain.operators) written += context.store.pendingBytes;
+    for (const { sharedBytes } of this.chain.shuffleWriters) written += sharedBytes;
     return Math.max(this.scope.consumedBytes - this.bytesAtCommit, written);
   }
 
@@ -249,31 +243,30 @@ export class Task {
       if (input instanceof SourceInput && input.source.name === name) input.closed = true;
   }
 
-  /**
-   * Takes all that must be committed, or returns undefined if nothing has changed. With `promptly`, new watermarks are
-   * written to the shuffles now, regardless of the limit on their rate.
-   */
-  takeCommit(promptly: boolean): Commit | undefined {
+  /** Takes all that must be committed. */
+  takeCommit({ markers, asDelta, mustLog, reports }: CommitRequest): Commit {
+    const { scope, chain, commitBuilder } = this;
     this.throwIfFailed();
-    const idleAt = this.idleness.claim(this.valve, this.chain.operators);
-    for (const writer of this.chain.shuffleWriters) writer.flush(idleAt, promptly);
-    const { writes, changes } = this.commitBuilder.take(
-      () => this.checkpoint(),
-      () => this.progress(),
-    );
-    this.bytesAtCommit = this.scope.consumedBytes;
-    const hasPendingMarkers = this.chain.shuffleWriters.some((writer) => writer.hasPendingMarkers);
+    const idleAt = this.idleness.claim(this.valve, chain.operators);
+    for (const writer of chain.shuffleWriters) writer.flush(idleAt, markers);
+    commitBuilder.addState();
+    const isReported = reports || this.hasUrgentProgress;
+    // A watermark that has had no effect, and goes no further, need not be stored: a restore would only repeat it.
+    const hasEffects =
+      scope.consumedBytes > this.bytesAtCommit || scope.collector.bytes > 0 || chain.shuffleWriters.length > 0;
+    if (!asDelta) commitBuilder.addCheckpoint(this.checkpoint(), mustLog);
+    else if (hasEffects || isReported || mustLog) commitBuilder.addCheckpointDelta(this.checkpoint(), mustLog);
+    if (isReported) commitBuilder.addProgress(this.report());
+    const { writes, changes } = commitBuilder.take();
+    this.bytesAtCommit = scope.consumedBytes;
+    const hasPendingMarkers = chain.shuffleWriters.some((writer) => writer.hasPendingMarkers);
     this.settledFingerprint = writes.length > 0 || hasPendingMarkers ? undefined : this.progressFingerprint();
-    if (writes.length === 0) return undefined;
-    return {
-      writes,
-      changes,
-      offsets: this.ownInputs.map(({ spec: { topic, partition }, position }) => ({
-        topic,
-        partition,
-        offset: position,
-      })),
-    };
+    const offsets = this.ownInputs.map(({ spec: { topic, partition }, position }) => ({
+      topic,
+      partition,
+      offset: position,
+    }));
+    return { writes, changes, offsets, isReported };
   }
 
   status(): TaskStatus {
@@ -294,6 +287,15 @@ export class Task {
   }
 
   private readonly propagate = (): void => this.valve.watermarkRose();
+
+  private get hasBacklog(): boolean {
+    return this.valve.isBehind || this.inputs.some((input) => input.hasBacklog && !input.paused);
+  }
+
+  /** Whether other tasks wait for this one's progress: while it has a backlog, and when that ends or its idleness changes. */
+  private get hasUrgentProgress(): boolean {
+    return this.hasBacklog || this.reported?.backlog !== false || this.reported.idle !== this.valve.idle;
+  }
 
   private throwIfFailed(): void {
     if (this.failure !== undefined) throw this.failure;
@@ -325,17 +327,22 @@ export class Task {
     };
   }
 
+  private report(): TaskProgress {
+    const progress = this.progress();
+    this.reported = progress;
+    return progress;
+  }
+
   private progress(): TaskProgress {
     const { watermark, highest, idle, runsOn, anchor } = this.valve;
     const late = this.chain.operators.reduce((sum, { lateRecords }) => sum + lateRecords, 0);
     const counters: JobCounters = { ...this.scope.counters, late };
-    const backlog = this.valve.isBehind || this.inputs.some((input) => input.hasBacklog && !input.paused);
     return {
       starts: this.starts,
       watermark,
       highest,
       idle,
-      backlog,
+      backlog: this.hasBacklog,
       runsOn,
       alignedAt: this.selector.ownAlignedAt,
       anchor,

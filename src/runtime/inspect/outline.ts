@@ -3,7 +3,7 @@ import type { Manifest } from '../../engine/plan/manifest';
 import type { Edge, Plan } from '../../engine/plan/plan';
 import { planJob } from '../../engine/plan/planner';
 import { reconcile } from '../../engine/plan/reconcile';
-import { changelogTopic, manifestTopic, progressTopic } from '../../engine/plan/topic-names';
+import { changelogTopic, deltaTopic, manifestTopic, progressTopic } from '../../engine/plan/topic-names';
 import { userTopics } from '../../engine/plan/user-topics';
 import type { WatermarkSettings } from '../../base/time/watermarks';
 import { showDuration } from '../../base/basics/duration';
@@ -34,7 +34,7 @@ export interface OutlineEdge {
 
 export interface InternalTopic {
   readonly name: string;
-  readonly holds: 'manifest' | 'progress' | 'changelog' | 'shuffle';
+  readonly holds: 'manifest' | 'progress' | 'checkpoint deltas' | 'changelog' | 'shuffle';
   readonly partitions: number | null;
 }
 
@@ -80,6 +80,7 @@ export function outlineOf(plan: Plan, manifest: Manifest, isSized = true): JobOu
     internalTopics: [
       { name: manifestTopic(graph.name), holds: 'manifest', partitions: 1 },
       { name: progressTopic(graph.name), holds: 'progress', partitions: 1 },
+      { name: deltaTopic(graph.name), holds: 'checkpoint deltas', partitions: 1 },
       ...manifest.stages.flatMap(({ id, tasks, shuffles }): InternalTopic[] => [
         ...shuffles.map(
           ({ topic, partitions }) => ({ name: topic, holds: 'shuffle', partitions: size(partitions) }) as const,

@@ -18,6 +18,8 @@ import { COMMIT_AT_BYTES } from '../worker/tasks/running-task';
 import { observeEnds } from '../worker/tasks/source-ends';
 import { type WorkerStatus, workerStatus } from '../worker/status';
 import type { RunContext, TaskRunner } from '../worker/tasks/task-runner';
+import { TransactionWriter } from '../worker/commits/transaction-writer';
+import { DeltaReader } from '../worker/restores/delta-reader';
 import { startTask } from '../worker/restores/task-start';
 
 export interface LockstepSettings {
@@ -64,6 +66,8 @@ export class LockstepRun {
       requests,
       host: sharedHost(logger, print, true),
       progress: new ProgressReader(log, job),
+      deltas: new DeltaReader(log, job.name),
+      writer: new TransactionWriter({ log, job, clock }),
     };
     const { signal } = new AbortController();
     const runners: TaskRunner[] = [];
@@ -110,7 +114,7 @@ export class LockstepRun {
       try {
         if (await this.turn(runner)) moved = true;
       } catch (error) {
-        if (error instanceof RecordError && error.leftTaskIntact) await runner.commit(true);
+        if (error instanceof RecordError && error.leftTaskIntact) await runner.commitAlone();
         throw error;
       }
     }
@@ -151,7 +155,8 @@ export class LockstepRun {
     const { task } = runner;
     let moved = false;
     await progress.catchUp();
-    for (const input of task.inputs) if (input.wantsFetch && (await runner.fetch(input, false))) moved = true;
+    for (const input of task.inputs)
+      if (input.wantsFetch && (await runner.fetch(input, { wait: false })).hasMoved) moved = true;
     const tick = async (): Promise<void> => {
       const now = clock.now();
       const ends = await observeEnds(log, [task], now);
@@ -168,7 +173,7 @@ export class LockstepRun {
       if (task.uncommittedBytes >= COMMIT_AT_BYTES || clock.now() >= until) break;
     }
     if (hasWorked) await tick();
-    return (await runner.commit(true)) || moved || hasWorked;
+    return (await runner.commitAlone()) || moved || hasWorked;
   }
 
   /** Does `work` with a deadline, and then yields to the event loop if it has not done so for a while. */

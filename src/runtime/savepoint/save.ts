@@ -6,12 +6,18 @@ import { changelogTopic, manifestTopic, progressTopic } from '../../engine/plan/
 import { type ChangelogEntry, checkedRecord } from '../../engine/state/changelog/changelog-format';
 import { ChangelogReader, type RestoredTable } from '../../engine/state/changelog/changelog-reader';
 import { holdsRows, readRowHead } from '../../engine/state/tables/state-row';
-import { type Checkpoint, type RestoredState, restoredState } from '../../engine/task/commits/checkpoint';
+import {
+  type Checkpoint,
+  type RestoredState,
+  restoredState,
+  selfContained,
+} from '../../engine/task/commits/checkpoint';
 import { progressKey } from '../../engine/task/progress/progress';
-import { internalSpecs, readManifest, refuseHalfRestored } from '../worker/setup/job-setup';
+import { essentialTopics, readManifest, refuseHalfRestored } from '../worker/setup/job-setup';
 import { START_AFRESH, deletedTopicError } from '../worker/setup/lost-topics';
 import { damagedChangelog } from '../worker/restores/restore';
 import { type Item, writeSavepoint } from './savepoint-file';
+import { DeltaReader } from '../worker/restores/delta-reader';
 import { shuffleBacklog } from './shuffle-backlog';
 import { fenceTasks, refuseIfRunning } from './stopped-job';
 
@@ -54,14 +60,14 @@ async function storedManifest(log: Log, job: string): Promise<Manifest> {
   if (manifest === undefined)
     throw new TidemarkError(`Job '${job}' has never run on this cluster. Check the topology's name and the brokers.`);
   refuseHalfRestored(job, manifest);
-  const names = internalSpecs(job, manifest).map(({ name }) => name);
+  const names = essentialTopics(job, manifest);
   const found = await log.describeTopics(names);
   const missing = names.find((name) => !found.has(name));
   if (missing !== undefined) throw deletedTopicError(job, missing);
   return manifest;
 }
 
-/** The end offsets of all changelogs, as one string to compare. Any commit of any task changes it. */
+/** The end offsets of all changelogs, as one string to compare. A task that starts changes it. */
 async function endsOf(log: Log, job: string, { stages }: Manifest): Promise<string> {
   const places = stages.flatMap(({ id, tasks: length }) =>
     Array.from({ length }, (_, partition) => ({ topic: changelogTopic(job, id), partition })),
@@ -72,11 +78,16 @@ async function endsOf(log: Log, job: string, { stages }: Manifest): Promise<stri
 async function* itemsOf(log: Log, job: string, manifest: Manifest): AsyncGenerator<Item> {
   yield ['job', job, encodeManifest(manifest).toString()];
   const started = await startedTasks(log, job);
+  const deltas = new DeltaReader(log, job);
   for (const { id, tasks, members, shuffles } of manifest.stages) {
     const topic = changelogTopic(job, id);
     const checkpoints: (Checkpoint | undefined)[] = [];
     for (let partition = 0; partition < tasks; partition++) {
-      const { checkpoint, tables } = await readChangelog(log, { topic, partition });
+      const restored = await readChangelog(log, { topic, partition });
+      const { base, tables } = restored;
+      const checkpoint = base
+        ? selfContained(await deltas.ofStoppedTask(progressKey(id, partition), base))
+        : restored.checkpoint;
       if (checkpoint === undefined && (tables.size > 0 || started.has(progressKey(id, partition)))) {
         throw new TidemarkError(
           `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ${START_AFRESH}`,

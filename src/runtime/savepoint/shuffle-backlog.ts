@@ -5,7 +5,8 @@ import type { ManifestStage } from '../../engine/plan/manifest';
 import type { ByteFormat } from '../../base/serde/serde';
 import { StoredValue } from '../../engine/state/stored-value';
 import type { InputCheckpoint } from '../../engine/task/commits/checkpoint';
-import { FrameReader } from '../../engine/task/shuffles/shuffle-format';
+import { openFrame } from '../../engine/task/shuffles/shuffle-format';
+import { UpstreamSenders } from '../../engine/task/shuffles/upstream-senders';
 import { START_AFRESH } from '../worker/setup/lost-topics';
 import type { Item } from './savepoint-file';
 
@@ -31,9 +32,7 @@ async function* unprocessedRows(
   from: ManifestStage,
   input: InputCheckpoint | undefined,
 ): AsyncGenerator<UnprocessedRow, number> {
-  const known = input?.senderStageId === from.id ? input.senders : undefined;
-  const watermarks = Array.from({ length: from.tasks }, (_, task) => known?.[task]?.[0] ?? -Infinity);
-  const due = watermarks.map((_, task) => known?.[task]?.[1]);
+  const senders = new UpstreamSenders(from.id, from.tasks, input);
   const [{ start, end }] = await log.bounds([place]);
   const offset = input?.position ?? start;
   const damaged = (why: string): TidemarkError =>
@@ -47,16 +46,15 @@ async function* unprocessedRows(
   try {
     for await (const { cursor } of readRange(log, { ...place, offset }, end)) {
       while (cursor.next()) {
-        const frame = new FrameReader(cursor.buffer, cursor.valueStart, cursor.valueEnd, undecoded);
-        const { stageId, partition: sender, sequence } = frame.head;
-        const counts = stageId === from.id && sender < from.tasks;
-        if (counts && sequence !== (due[sender] ?? sequence) && sequence !== 0) throw damaged('records are missing');
-        if (counts) due[sender] = sequence + 1;
+        const frame = openFrame(cursor.buffer, cursor.valueStart, cursor.valueEnd, undecoded);
+        const sender = senders.of(frame.head);
+        if (!sender.expects(frame.head.sequence)) throw damaged('records are missing');
+        sender.nextSequence = frame.head.sequence + 1;
         for (let hasRow = true; hasRow; done--) {
           hasRow = frame.next(value);
-          if (counts && frame.watermark > watermarks[sender]) {
-            watermarks[sender] = frame.watermark;
-            watermark = Math.max(watermark, Math.min(...watermarks));
+          if (frame.watermark > sender.watermark) {
+            sender.watermark = frame.watermark;
+            watermark = Math.max(watermark, senders.lowestWatermark);
           }
           if (!hasRow || done > 0) continue;
           yield {

@@ -1,7 +1,7 @@
 import { pause } from '../../base/basics/clock';
 import { TidemarkError, UnavailableError, messageOf } from '../../base/basics/errors';
 import type { Logger } from '../../base/basics/logger';
-import { MissingTopicError } from '../../base/log/log';
+import { type FetchOptions, MissingTopicError } from '../../base/log/log';
 import { BY_SAVEPOINT } from '../../engine/plan/reconcile';
 import { userTopics } from '../../engine/plan/user-topics';
 import { checkNotRecreated } from './setup/lost-topics';
@@ -34,12 +34,20 @@ export class Housekeeper {
 
   /** Resolves once `signal` aborts, and rejects if the worker must fail. */
   async run(signal: AbortSignal): Promise<void> {
-    const { log, job, clock, progress, logger } = this.context;
+    const { log, job, clock, progress, pacer, logger } = this.context;
     const takeover = new TakeoverWatch(log, job, this.hasNoTasks);
     const stalls = new StallWatch(this.context, logger);
-    let hasMore = false;
+    let hasMore = true;
+    const pollProgress = async (options: FetchOptions): Promise<boolean> => (
+      (hasMore = await progress.poll(options)),
+      false
+    );
     await Promise.all([
-      this.repeat(0, signal, async () => void (hasMore = await progress.poll(!hasMore))),
+      this.repeat(
+        0,
+        signal,
+        async () => void (await (hasMore ? pollProgress({ wait: false }) : pacer.inNextRound(pollProgress))),
+      ),
       this.repeat(ENDS_INTERVAL, signal, async () => {
         this.scheduler.ends = await observeEnds(
           log,
@@ -100,10 +108,7 @@ export class Housekeeper {
 
   private checkInternalTopics(): Promise<void> {
     const { log, job } = this.context;
-    const changelogs = this.tasks().map(({ task: { scope } }) => ({
-      topic: job.changelogOf(scope.stage),
-      partition: scope.partition,
-    }));
+    const changelogs = this.tasks().map(({ runner }) => runner.changelog);
     return checkNotRecreated(log, job, changelogs);
   }
 

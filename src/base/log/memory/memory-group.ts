@@ -1,5 +1,12 @@
 import type { Clock } from '../../basics/clock';
-import type { GroupMember, MemberDescription, PartitionOffset, TopicPartition } from '../log';
+import type {
+  Assignment,
+  GroupGeneration,
+  GroupMember,
+  MemberDescription,
+  PartitionOffset,
+  TopicPartition,
+} from '../log';
 
 /** What the coordinator knows of one member. */
 export interface MemberSession {
@@ -18,8 +25,8 @@ export interface MemberSession {
  */
 export class MemoryGroup {
   generation = 0;
-  /** Each member id's partitions, or `undefined` during a rebalance. */
-  assignments: ReadonlyMap<string, readonly TopicPartition[]> | undefined;
+  /** Each member id's assignment, or `undefined` during a rebalance. */
+  assignments: ReadonlyMap<string, Assignment> | undefined;
   /** The members, oldest first. The oldest is the leader. */
   private readonly sessions = new Set<MemberSession>();
   private readonly offsets = new Map<string, number>();
@@ -31,7 +38,7 @@ export class MemoryGroup {
     const now = this.clock.now();
     return [...this.sessions]
       .filter(({ lastHeard, sessionTimeout }) => now - lastHeard <= sessionTimeout)
-      .map(({ id }) => ({ id, host: 'memory', partitions: this.assignments?.get(id) ?? [] }));
+      .map(({ id }) => ({ id, host: 'memory', partitions: this.assignments?.get(id)?.partitions ?? [] }));
   }
 
   admit(sessionTimeout: number, wake: () => void): MemberSession {
@@ -73,13 +80,18 @@ export class MemoryGroup {
   }
 
   /** Completes the rebalance with the leader's assignments. */
-  settle(assignments: ReadonlyMap<string, readonly TopicPartition[]>): void {
+  settle(assignments: ReadonlyMap<string, Assignment>): void {
     this.generation++;
     this.assignments = assignments;
     for (const session of this.sessions) {
       session.userData = undefined;
       session.wake();
     }
+  }
+
+  /** As on Kafka, a generation lasts until the next one is settled, and so through most of a rebalance. */
+  isCurrent({ id, memberId }: GroupGeneration): boolean {
+    return id === this.generation && [...this.sessions].some((session) => session.id === memberId);
   }
 
   commit(offsets: readonly PartitionOffset[]): void {
@@ -90,7 +102,7 @@ export class MemoryGroup {
     return this.offsets.get(`${topic}/${partition}`);
   }
 
-  private rebalance(): void {
+  rebalance(): void {
     this.assignments = undefined;
     for (const session of this.sessions) session.wake();
   }

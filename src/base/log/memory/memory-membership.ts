@@ -29,6 +29,12 @@ export class MemoryMembership implements Membership {
     return confirmed;
   }
 
+  rejoin(): void {
+    if (this.confirmations.ended || this.session === undefined) return;
+    this.session.userData = undefined;
+    this.group.rebalance();
+  }
+
   async leave(): Promise<void> {
     this.confirmations.left();
     this.leaveGroup();
@@ -59,7 +65,10 @@ export class MemoryMembership implements Membership {
     const asked = this.confirmations.asked;
     if (this.generation !== group.generation) {
       this.generation = group.generation;
-      this.confirmations.assigned(group.assignments.get(session.id) ?? []);
+      this.confirmations.assigned(group.assignments.get(session.id) ?? { partitions: [] }, {
+        memberId: session.id,
+        id: group.generation,
+      });
     }
     this.confirmations.confirm(asked);
   }

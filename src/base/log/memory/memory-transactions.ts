@@ -1,6 +1,6 @@
 import type { Producer } from '../batch-stamp';
-import { type PartitionOffset, type PartitionWrite, TransactionLostError, type Transactor } from '../log';
-import { logClosed, transactionLost, transactorSpent } from '../log-errors';
+import { type GroupOffsets, type PartitionWrite, TransactionLostError, type Transactor } from '../log';
+import { GROUP_MOVED_ON, logClosed, transactionAborted, transactorSpent } from '../log-errors';
 import type { MemoryBroker } from './memory-broker';
 import type { MemoryPartition } from './memory-partition';
 
@@ -53,11 +53,15 @@ class MemoryTransactor implements Transactor {
     return this.run(() => writes.map((write) => this.append(write)));
   }
 
-  commit(group?: { readonly id: string; readonly offsets: readonly PartitionOffset[] }): Promise<void> {
+  commit(group?: GroupOffsets): Promise<void> {
     return this.run(() => {
       if (group && group.offsets.length > 0) {
         this.begin();
         for (const offset of group.offsets) this.broker.partition(offset);
+        if (group.generation && !this.broker.group(group.id).isCurrent(group.generation)) {
+          this.end(false);
+          throw transactionAborted(this.id, GROUP_MOVED_ON);
+        }
         this.broker.group(group.id).commit(group.offsets);
       }
       this.end(true);
@@ -95,7 +99,7 @@ class MemoryTransactor implements Transactor {
   }
 
   private checkNotFenced(): void {
-    if (this.registration.producer !== this.producer) throw transactionLost(this.id, 'a newer holder fenced it.');
+    if (this.registration.producer !== this.producer) throw transactionAborted(this.id, 'a newer holder fenced it.');
   }
 
   private async run<Result>(action: () => Result): Promise<Result> {

@@ -1,5 +1,5 @@
 import { AssignerProtocol } from 'kafkajs';
-import type { TopicPartition } from '../../../base/log/log';
+import type { Assignment } from '../../../base/log/log';
 import { ResponseReader } from '../protocol/wire';
 
 // Subscriptions and assignments in Kafka's standard encodings, so that its tools can show each member's partitions.
@@ -30,20 +30,22 @@ export function userDataOf(subscription: Buffer): Buffer {
   });
 }
 
-export function encodeAssignment(partitions: readonly TopicPartition[]): Buffer {
+export function encodeAssignment({ partitions, userData = NO_USER_DATA }: Assignment): Buffer {
   const topics = new Map<string, number[]>();
   for (const { topic, partition } of partitions) topics.set(topic, [...(topics.get(topic) ?? []), partition]);
   const assignment = Object.fromEntries(topics);
-  return AssignerProtocol.MemberAssignment.encode({ version: VERSION, assignment, userData: NO_USER_DATA });
+  return AssignerProtocol.MemberAssignment.encode({ version: VERSION, assignment, userData });
 }
 
-export function decodeAssignment(bytes: Buffer): TopicPartition[] {
+export function decodeAssignment(bytes: Buffer): Assignment {
   // A member has no assignment during a rebalance.
-  if (bytes.length === 0) return [];
-  return decode(bytes, 'assignment', (reader) =>
-    reader.array(() => {
+  if (bytes.length === 0) return { partitions: [] };
+  return decode(bytes, 'assignment', (reader) => {
+    const byTopic = reader.array(() => {
       const topic = reader.string();
       return reader.array(() => ({ topic, partition: reader.int32() }));
-    }),
-  ).flat();
+    });
+    const userData = reader.blob();
+    return { partitions: byTopic.flat(), ...(userData.length > 0 && { userData }) };
+  });
 }

@@ -21,7 +21,7 @@ export function describeGroup(cluster: ClusterAccess, groupId: string): Promise<
         id: memberId,
         // Java writes an address with a slash before it.
         host: clientHost.replace(/^\//, ''),
-        partitions: protocolType === 'consumer' ? decodeAssignment(memberAssignment) : [],
+        partitions: protocolType === 'consumer' ? decodeAssignment(memberAssignment).partitions : [],
       })),
     };
   });

@@ -1,4 +1,4 @@
-import type { GroupOptions, TopicPartition } from '../../../base/log/log';
+import type { Assignment, GroupGeneration, GroupOptions } from '../../../base/log/log';
 import type { ClusterAccess } from '../cluster-access';
 import { Coordinator, CoordinatorKind } from '../coordinator';
 import type { Connection } from '../network/connection';
@@ -38,7 +38,7 @@ export class GroupSession {
   }
 
   /** Takes part in a rebalance, and resolves with what this member holds after it. */
-  join(stopped: () => boolean): Promise<TopicPartition[]> {
+  join(stopped: () => boolean): Promise<[Assignment, GroupGeneration]> {
     const { options } = this;
     return this.ask(async (connection) => {
       if (stopped()) throw new RejoinRequired('it has left');
@@ -56,9 +56,10 @@ export class GroupSession {
       const plan = joined.leaderId === joined.memberId ? options.assign(members) : undefined;
       const assignments = members.map(({ id }) => ({
         memberId: id,
-        memberAssignment: encodeAssignment(plan?.get(id) ?? []),
+        memberAssignment: encodeAssignment(plan?.get(id) ?? { partitions: [] }),
       }));
-      return decodeAssignment(await this.sync(connection, assignments, options.sessionTimeout));
+      const assignment = decodeAssignment(await this.sync(connection, assignments, options.sessionTimeout));
+      return [assignment, { memberId: joined.memberId, id: joined.generation }];
     });
   }
 

@@ -23,6 +23,7 @@ export class KafkaMembership implements Membership {
   /** Aborting this cuts short the pause before the next heartbeat. */
   private heartbeatPause = new AbortController();
   private inGeneration = false;
+  private mustRejoin = false;
   private everJoined = false;
 
   constructor(
@@ -41,6 +42,11 @@ export class KafkaMembership implements Membership {
     const confirmed = this.confirmations.request();
     this.heartbeatPause.abort();
     return confirmed;
+  }
+
+  rejoin(): void {
+    this.mustRejoin = true;
+    this.heartbeatPause.abort();
   }
 
   leave(): Promise<void> {
@@ -86,10 +92,11 @@ export class KafkaMembership implements Membership {
 
   private async step(): Promise<void> {
     const { confirmations, session } = this;
-    if (!this.inGeneration) {
-      const partitions = await session.join(() => confirmations.ended);
+    if (!this.inGeneration || this.mustRejoin) {
+      this.inGeneration = this.mustRejoin = false;
+      const [assignment, generation] = await session.join(() => confirmations.ended);
       this.inGeneration = this.everJoined = true;
-      confirmations.assigned(partitions);
+      confirmations.assigned(assignment, generation);
     } else {
       await session.heartbeat();
     }
@@ -98,7 +105,7 @@ export class KafkaMembership implements Membership {
       await session.verify();
       confirmations.confirm(asked);
     }
-    if (confirmations.waiting || confirmations.ended) return;
+    if (confirmations.waiting || confirmations.ended || this.mustRejoin) return;
     this.heartbeatPause = new AbortController();
     await pause(
       systemClock,

@@ -1,9 +1,10 @@
 import type { Producer } from '../../../base/log/batch-stamp';
-import type { PartitionOffset, TopicPartition } from '../../../base/log/log';
+import type { GroupGeneration, GroupOffsets, TopicPartition } from '../../../base/log/log';
 import type { Answer } from './partition-requests';
-import { type ByPartition, type Request, RequestWriter, type ResponseReader } from './wire';
+import { type ByPartition, byTopic, partitionKey, type Request, RequestWriter, type ResponseReader } from './wire';
 
 const NO_TAGS = 0;
+const NO_GENERATION: GroupGeneration = { id: -1, memberId: '' };
 const REPLICATION_TIMEOUT = 5000;
 
 function writeProducer(body: RequestWriter, { id, epoch }: Producer): void {
@@ -29,22 +30,51 @@ export function addPartitionsRequest(
   return { api, body: body.written(), holdTime: REPLICATION_TIMEOUT, read: readPartitionCodes };
 }
 
+/** Version 3 is the first that names the member's generation, which is how a group fences a transaction. */
 export function commitOffsetsRequest(
   transactionalId: string,
   producer: Producer,
-  groupId: string,
-  offsets: readonly PartitionOffset[],
+  { id, offsets, generation = NO_GENERATION }: GroupOffsets,
 ): Request<ByPartition<Answer>> {
   const body = new RequestWriter();
-  body.string(transactionalId);
-  body.string(groupId);
+  body.byte(NO_TAGS); // ends the header, which kafkajs writes in its older form
+  body.compactString(transactionalId);
+  body.compactString(id);
   writeProducer(body, producer);
-  body.partitions(offsets, ({ offset }) => {
-    body.int64(offset);
-    body.string(null); // metadata
+  body.int32(generation.id);
+  body.compactString(generation.memberId);
+  body.compactString(null); // static member id
+  body.compactArray(byTopic(offsets), ([topic, partitions]) => {
+    body.compactString(topic);
+    body.compactArray(partitions, ({ partition, offset }) => {
+      body.int32(partition);
+      body.int64(offset);
+      body.int32(-1); // leader epoch
+      body.compactString(null); // metadata
+      body.byte(NO_TAGS);
+    });
+    body.byte(NO_TAGS);
   });
-  const api = { name: 'TxnOffsetCommit', key: 28, version: 1 };
-  return { api, body: body.written(), holdTime: REPLICATION_TIMEOUT, read: readPartitionCodes };
+  body.byte(NO_TAGS);
+  return {
+    api: { name: 'TxnOffsetCommit', key: 28, version: 3 },
+    body: body.written(),
+    holdTime: REPLICATION_TIMEOUT,
+    read(response) {
+      const answers = new Map<string, Answer>();
+      response.skipTags();
+      response.readThrottleTime();
+      response.compactArray(() => {
+        const topic = response.compactString();
+        response.compactArray(() => {
+          answers.set(partitionKey({ topic, partition: response.int32() }), { code: response.int16() });
+          response.skipTags();
+        });
+        response.skipTags();
+      });
+      return answers;
+    },
+  };
 }
 
 /** Asks for the next epoch, which only the holder of the current one gets. kafkajs lacks this version. */
@@ -55,8 +85,7 @@ export function nextEpochRequest(
 ): Request<Answer & Producer> {
   const body = new RequestWriter();
   body.byte(NO_TAGS); // ends the header, which kafkajs writes in its older form
-  body.varuint(Buffer.byteLength(transactionalId) + 1);
-  body.utf8(transactionalId);
+  body.compactString(transactionalId);
   body.int32(transactionTimeout);
   writeProducer(body, producer);
   body.byte(NO_TAGS);
@@ -65,10 +94,7 @@ export function nextEpochRequest(
     body: body.written(),
     holdTime: REPLICATION_TIMEOUT,
     read(response) {
-      for (let tags = response.varuint(); tags > 0; tags--) {
-        response.varuint();
-        response.sizedBytes();
-      }
+      response.skipTags();
       response.readThrottleTime();
       return { code: response.int16(), id: response.int64(), epoch: response.int16() };
     },

@@ -27,6 +27,17 @@ export function partitionKey({ topic, partition }: TopicPartition): string {
   return `${topic}/${partition}`;
 }
 
+/** Groups items by topic, in order of first appearance. */
+export function byTopic<Item extends TopicPartition>(items: readonly Item[]): [string, Item[]][] {
+  const topics = new Map<string, Item[]>();
+  for (const item of items) {
+    const known = topics.get(item.topic);
+    if (known) known.push(item);
+    else topics.set(item.topic, [item]);
+  }
+  return [...topics];
+}
+
 export class RequestWriter extends ByteWriter {
   int16(value: number): void {
     this.reserve(2);
@@ -47,9 +58,20 @@ export class RequestWriter extends ByteWriter {
     this.utf8(text);
   }
 
+  /** Writes a string as the flexible versions of requests have it. */
+  compactString(text: string | null): void {
+    this.varuint(text === null ? 0 : Buffer.byteLength(text) + 1);
+    if (text !== null) this.utf8(text);
+  }
+
   blob(bytes: Buffer): void {
     this.int32(bytes.length);
     this.bytes(bytes);
+  }
+
+  compactArray<Item>(items: readonly Item[], write: (item: Item) => void): void {
+    this.varuint(items.length + 1);
+    for (const item of items) write(item);
   }
 
   array<Item>(items: readonly Item[], write: (item: Item) => void): void {
@@ -61,13 +83,7 @@ export class RequestWriter extends ByteWriter {
    * Writes the items grouped by topic, in order of first appearance. `write` adds what follows a partition's number.
    */
   partitions<Item extends TopicPartition>(items: readonly Item[], write?: (item: Item) => void): void {
-    const topics = new Map<string, Item[]>();
-    for (const item of items) {
-      const known = topics.get(item.topic);
-      if (known) known.push(item);
-      else topics.set(item.topic, [item]);
-    }
-    this.array([...topics], ([topic, partitions]) => {
+    this.array(byTopic(items), ([topic, partitions]) => {
       this.string(topic);
       this.array(partitions, (item) => {
         this.int32(item.partition);
@@ -105,6 +121,24 @@ export class ResponseReader extends ByteReader {
     const items: Item[] = [];
     for (let left = this.int32(); left > 0; left--) items.push(read());
     return items;
+  }
+
+  /** Reads a string as the flexible versions of responses have it. */
+  compactString(): string {
+    const start = this.skip(Math.max(this.varuint() - 1, 0));
+    return this.buffer.toString('utf8', start, this.position);
+  }
+
+  compactArray(read: () => void): void {
+    for (let left = this.varuint() - 1; left > 0; left--) read();
+  }
+
+  /** Passes over the optional fields that end each structure of a flexible version. */
+  skipTags(): void {
+    for (let tags = this.varuint(); tags > 0; tags--) {
+      this.varuint();
+      this.sizedBytes();
+    }
   }
 
   /** Runs `read`. If the bytes are malformed, the error names them as `what` and adds `advice`. */

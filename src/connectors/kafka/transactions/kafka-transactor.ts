@@ -2,8 +2,9 @@ import { UnavailableError } from '../../../base/basics/errors';
 import type { Producer } from '../../../base/log/batch-stamp';
 import type { Compressor } from '../../../base/log/compression';
 import {
-  type PartitionOffset,
+  type GroupOffsets,
   type PartitionWrite,
+  TransactionAbortedError,
   TransactionLostError,
   type Transactor,
 } from '../../../base/log/log';
@@ -12,6 +13,7 @@ import type { ClusterAccess } from '../cluster-access';
 import { onePerPartition } from '../leader-queues';
 import { BatchSender } from './batch-sender';
 import type { TransactionCoordinator } from './transaction-coordinator';
+import { StaleGenerationError } from './transaction-errors';
 
 /** The `Transactor` for Kafka. It orders a transaction's requests: add partitions, produce, commit offsets, and end. */
 export class KafkaTransactor implements Transactor {
@@ -49,16 +51,10 @@ export class KafkaTransactor implements Transactor {
     });
   }
 
-  commit(group?: { readonly id: string; readonly offsets: readonly PartitionOffset[] }): Promise<void> {
+  commit(group?: GroupOffsets): Promise<void> {
     return this.run(async () => {
       this.lastGroup = group && group.offsets.length > 0 ? group.id : undefined;
-      if (group && group.offsets.length > 0) {
-        await this.renewEpoch();
-        await this.addGroup(group.id);
-        // Of two offsets for one partition, the later counts.
-        const offsets = [...onePerPartition(group.offsets.toReversed()).values()];
-        await this.coordinator.commitOffsets(this.sender.producer, group.id, offsets);
-      }
+      if (group && group.offsets.length > 0) await this.commitOffsets(group);
       await this.end(true).catch((error: unknown) => {
         if (!(error instanceof UnavailableError) || this.cluster.network.closed.aborted) throw error;
         throw transactionLost(this.coordinator.transactionalId, `its outcome is unknown. ${error.message}`, error);
@@ -68,6 +64,23 @@ export class KafkaTransactor implements Transactor {
 
   abort(): Promise<void> {
     return this.run(() => this.end(false));
+  }
+
+  /** Runs before the commit is asked for, so a failure here means that the transaction will never commit. */
+  private async commitOffsets(group: GroupOffsets): Promise<void> {
+    try {
+      await this.renewEpoch();
+      await this.addGroup(group.id);
+      // Of two offsets for one partition, the later counts.
+      const offsets = [...onePerPartition(group.offsets.toReversed()).values()];
+      await this.coordinator.commitOffsets(this.sender.producer, { ...group, offsets });
+    } catch (error) {
+      if (error instanceof StaleGenerationError) await this.end(false).catch(() => {});
+      const isLost = error instanceof TransactionLostError || error instanceof UnavailableError;
+      throw isLost && !this.cluster.network.closed.aborted
+        ? new TransactionAbortedError(error.message, { cause: error })
+        : error;
+    }
   }
 
   private async addGroup(groupId: string | undefined): Promise<void> {

@@ -1,5 +1,10 @@
 import type { Producer } from '../../../base/log/batch-stamp';
-import type { PartitionOffset, TopicPartition } from '../../../base/log/log';
+import {
+  type GroupOffsets,
+  type TopicPartition,
+  TransactionAbortedError,
+  TransactionLostError,
+} from '../../../base/log/log';
 import type { ClusterAccess } from '../cluster-access';
 import { Coordinator, CoordinatorKind } from '../coordinator';
 import type { Connection } from '../network/connection';
@@ -75,12 +80,13 @@ export class TransactionCoordinator {
     );
   }
 
-  commitOffsets(producer: Producer, groupId: string, offsets: readonly PartitionOffset[]): Promise<void> {
+  commitOffsets(producer: Producer, commit: GroupOffsets): Promise<void> {
+    const { id: groupId, offsets } = commit;
     const group =
       this.groups.get(groupId) ?? new Coordinator(this.cluster, COORDINATION, CoordinatorKind.group, groupId);
     this.groups.set(groupId, group);
     const attempt = { what: 'commit offsets', operation: 'Read', groupId } as const;
-    const request = commitOffsetsRequest(this.transactionalId, producer, groupId, offsets);
+    const request = commitOffsetsRequest(this.transactionalId, producer, commit);
     return this.ask(group, attempt, async (connection) =>
       this.checkEach(offsets, await connection.send(request), attempt),
     );
@@ -89,15 +95,22 @@ export class TransactionCoordinator {
   /** Commits or aborts. `mayArriveLate` is true if an earlier, unanswered attempt may still reach the coordinator. */
   async end(producer: Producer, commit: boolean): Promise<{ mayArriveLate: boolean }> {
     let mayArriveLate = false;
+    let refusals = 0;
     const request = { ...this.identity(producer), transactionResult: commit };
-    await this.ask(this.coordinator, { what: `${commit ? 'commit' : 'abort'} a transaction` }, (connection) =>
-      connection
-        .call((broker) => broker.endTxn(request), HOLD_TIME)
-        .catch((error: unknown) => {
-          mayArriveLate ||= error instanceof ConnectionFault;
-          throw error;
-        }),
-    );
+    try {
+      await this.ask(this.coordinator, { what: `${commit ? 'commit' : 'abort'} a transaction` }, (connection) =>
+        connection
+          .call((broker) => broker.endTxn(request), HOLD_TIME)
+          .catch((error: unknown) => {
+            mayArriveLate ||= error instanceof ConnectionFault;
+            refusals++;
+            throw error;
+          }),
+      );
+    } catch (error) {
+      // An earlier attempt may have committed before the fence that this one met.
+      throw error instanceof TransactionAbortedError && refusals > 1 ? new TransactionLostError(error.message) : error;
+    }
     return { mayArriveLate };
   }
 

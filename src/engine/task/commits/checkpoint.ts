@@ -9,6 +9,8 @@ import type { ColdStore } from '../../state/cold/cold-store';
 import type { TimestampsSeen } from '../../../base/time/timestamp-jumps';
 import type { ClockAnchor } from '../progress/progress';
 import type { SourceEnd } from '../shuffles/shuffle-format';
+import type { TaskSet } from '../shuffles/task-set';
+import { withoutSharedSenders } from '../shuffles/upstream-senders';
 import type { Counters } from '../task-scope';
 
 export const CHECKPOINT_VERSION = 1;
@@ -17,6 +19,8 @@ export const CHECKPOINT_VERSION = 1;
  * release which could not resume that work refuses the checkpoint.
  */
 export const INTERRUPTED_CHECKPOINT_VERSION = 2;
+/** The version of a checkpoint that is only a base: the task's latest delta must be applied to it. */
+export const BASE_CHECKPOINT_VERSION = 3;
 
 const TABLE = 'checkpoint';
 
@@ -27,21 +31,25 @@ export type SenderCheckpoint = readonly [
   idleAt: readonly SourceEnd[] | undefined,
 ];
 
+/** What a shuffle input knows of upstream tasks that share their frames. It overrides what is known of each. */
+export type SharedSenderCheckpoint = readonly [tasks: TaskSet, ...SenderCheckpoint];
+
 /** How far a task has got in one input partition. */
 export interface InputCheckpoint {
   readonly position: number;
   readonly watermark: number;
   /** What the detector of timestamp jumps has seen. Only a source with watermarks has it. */
   readonly seen?: TimestampsSeen;
-  /** How many rows of the frame at `position` have been processed. Only shuffle inputs have this and the next two. */
+  /** How many rows of the frame at `position` have been processed. Only shuffle inputs have this and the rest. */
   readonly entriesDone?: number;
   readonly senderStageId?: number;
   readonly senders?: readonly SenderCheckpoint[];
+  /** Only a base checkpoint has this. */
+  readonly sharedSenders?: readonly SharedSenderCheckpoint[];
 }
 
 /**
- * A task's positions, watermarks and counters at a commit. It is a record of the changelog, so it always matches the
- * state.
+ * A task's positions, watermarks and counters at a commit. It is committed with the state, so the two always match.
  */
 export interface Checkpoint {
   /** The generation of the manifest that the task ran under. */
@@ -54,6 +62,14 @@ export interface Checkpoint {
   readonly sequences: ReadonlyMap<string, readonly number[]>;
   readonly counters: Counters;
   readonly anchor: ClockAnchor;
+}
+
+/** The checkpoint in the form that needs no delta, and that savepoints and the first release use. */
+export function selfContained(checkpoint: Checkpoint): Checkpoint {
+  return {
+    ...checkpoint,
+    inputs: new Map([...checkpoint.inputs].map(([id, input]) => [id, withoutSharedSenders(input)])),
+  };
 }
 
 /** A version byte, then the packed value: the form of checkpoints and of progress records. */
@@ -78,8 +94,8 @@ export function writeCheckpoint(encoded: Buffer, out: ChangelogWriter): void {
   out.put();
 }
 
-function decodeCheckpoint(bytes: Buffer): Checkpoint {
-  const version = bytes[0] === CHECKPOINT_VERSION ? CHECKPOINT_VERSION : INTERRUPTED_CHECKPOINT_VERSION;
+export function decodeCheckpoint(bytes: Buffer): Checkpoint {
+  const version = Math.min(Math.max(bytes[0] ?? 0, CHECKPOINT_VERSION), BASE_CHECKPOINT_VERSION);
   const checkpoint = decodeVersioned('The checkpoint', version, bytes) as Checkpoint;
   const { generation, starts, inputs, operators, sequences } = checkpoint;
   const isWhole =
@@ -93,6 +109,8 @@ function decodeCheckpoint(bytes: Buffer): Checkpoint {
 /** What a task's changelog holds. */
 export interface RestoredState {
   readonly checkpoint: Checkpoint | undefined;
+  /** The checkpoint's bytes, if it is a base. It is then out of date until `applyDelta` has been used on these. */
+  readonly base?: Buffer;
   /** The state tables, by operator id. */
   readonly tables: Map<number, RestoredTable[]>;
   /** For each value that was too large for one record, how many pieces it was split into. */
@@ -107,5 +125,6 @@ export function restoredState({ tables: all, pieceCounts, cold }: StoredEntries)
   for (const table of all) tables.set(table.owner, [...(tables.get(table.owner) ?? []), table]);
   const [stored] = tables.get(CHECKPOINT_OWNER)?.find(({ name }) => name === TABLE)?.entries ?? [];
   tables.delete(CHECKPOINT_OWNER);
-  return { checkpoint: stored && decodeCheckpoint(stored.value), tables, pieceCounts, cold };
+  const base = stored?.value[0] === BASE_CHECKPOINT_VERSION ? stored.value : undefined;
+  return { checkpoint: stored && decodeCheckpoint(stored.value), base, tables, pieceCounts, cold };
 }

@@ -113,9 +113,7 @@ export abstract class TaskInput implements WatermarkSource {
     this.endSeenAt = nextOffset >= end ? askedAt : -Infinity;
     if (batches.length > 0) {
       const bytes = batches.reduce((sum, { records }) => sum + records.length, 0);
-      this.chunks.push({ cursor: new RecordCursor(batches, this.fetchOffset), bytes, nextOffset });
-      this.bufferedBytes += bytes;
-      if (this.chunks.length === 1) this.nextRecord();
+      this.enqueue(new RecordCursor(batches, this.fetchOffset), bytes, nextOffset);
     } else if (this.chunks.length > 0) this.chunks[this.chunks.length - 1].nextOffset = nextOffset;
     else this.position = nextOffset;
     this.fetchOffset = nextOffset;
@@ -124,6 +122,24 @@ export abstract class TaskInput implements WatermarkSource {
 
   checkpoint(): InputCheckpoint {
     return { position: this.position, watermark: this.outputWatermark };
+  }
+
+  protected enqueue(cursor: RecordCursor, bytes: number, nextOffset: number): void {
+    this.chunks.push({ cursor, bytes, nextOffset });
+    this.bufferedBytes += bytes;
+    if (this.chunks.length === 1) this.nextRecord();
+  }
+
+  /** Removes queued records that take up no offsets, if they are still there. */
+  protected dequeue(cursor: RecordCursor): void {
+    const index = this.chunks.findIndex((chunk) => chunk.cursor === cursor);
+    if (index < 0) return;
+    const [{ nextOffset }] = this.chunks.splice(index, 1);
+    if (index > 0) this.chunks[index - 1].nextOffset = nextOffset;
+    else {
+      this.position = nextOffset;
+      this.nextRecord();
+    }
   }
 
   protected nextRecord(): void {

@@ -10,6 +10,7 @@ import { ProgressRecords } from './progress-format';
 export interface StageProgress {
   /** The lowest watermark of the active tasks, if there are any. */
   readonly activeAt: number | undefined;
+  readonly hasIdleTasks: boolean;
   /** The highest finite watermark in any of the tasks. */
   readonly highest: number;
   /** How many offsets the tasks have yet to read. */
@@ -92,6 +93,7 @@ export class ProgressBoard {
     const active = tasks.filter(({ idle, watermark }) => !idle && watermark < Infinity);
     return {
       activeAt: active.length > 0 ? Math.min(...active.map(({ watermark }) => watermark)) : undefined,
+      hasIdleTasks: tasks.some(({ idle }) => idle),
       lag: tasks.reduce(
         (sum, task) => sum + ('inputs' in task ? task.inputs.reduce((own, { lag }) => own + lag, 0) : 0),
         0,

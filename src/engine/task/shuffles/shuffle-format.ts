@@ -2,11 +2,14 @@ import { ByteReader } from '../../../base/basics/byte-reader';
 import { ByteWriter } from '../../../base/basics/byte-writer';
 import { CHECKSUM_BYTES, hasValidChecksum, seal } from '../../../base/basics/checksum';
 import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
+import type { TaskSet } from './task-set';
 import type { ByteFormat } from '../../../base/serde/serde';
-import type { FormatResolver, StoredValue } from '../../state/stored-value';
+import { type FormatResolver, StoredValue } from '../../state/stored-value';
 
 // A frame is one Kafka record: version, the sender's stage id and partition, a sequence number, items, a checksum.
 export const SHUFFLE_VERSION = 1;
+/** The version of a frame that several tasks of one worker share. It has a set of partitions in place of one. */
+export const SHARED_SHUFFLE_VERSION = 2;
 
 /**
  * Each item starts with its tag. An entry is one row. A time is written in full or, under a `Step` tag, as a signed
@@ -27,17 +30,44 @@ const LONGEST_STEP = 2 ** 40;
 /** How far a source partition had been read when the tasks upstream of a shuffle went idle. */
 export type SourceEnd = readonly [topic: string, partition: number, offset: number];
 
-/** Identifies a frame by the task that sent it and a sequence number. */
+/** Identifies a frame by who sent it and a sequence number. */
 export interface FrameHead {
   readonly stageId: number;
-  readonly partition: number;
+  /** The task that sent it, or the tasks that share it. */
+  readonly sender: number | TaskSet;
   /** Counts this sender's frames to this partition, so that a lost one is noticed. */
   readonly sequence: number;
 }
 
-/** Encodes the frames that one task sends to one shuffle partition, one frame at a time. */
+/** Makes a Kafka record's value of a frame's items. */
+export function sealFrame({ stageId, sender, sequence }: FrameHead, items: Buffer): Buffer {
+  const isShared = typeof sender !== 'number';
+  const out = new ByteWriter(items.length + 32 + (isShared ? sender.length : 0));
+  out.byte(isShared ? SHARED_SHUFFLE_VERSION : SHUFFLE_VERSION);
+  out.varuint(stageId);
+  if (isShared) out.sizedBytes(Buffer.from(sender, 'hex'));
+  else out.varuint(sender);
+  out.varuint(sequence);
+  out.bytes(items);
+  seal(out);
+  return out.written();
+}
+
+/** Checks a Kafka record's value, and begins to read it as a frame. */
+export function openFrame(buffer: Buffer, start: number, end: number, resolve: FormatResolver): FrameReader {
+  if (!hasValidChecksum(buffer, start, end))
+    throw new CorruptDataError('it fails its checksum, so something other than Tidemark wrote or altered it');
+  const version = buffer[start];
+  if (version !== SHUFFLE_VERSION) checkFormatVersion('A shuffle record', version, SHARED_SHUFFLE_VERSION);
+  const bytes = new ByteReader(buffer, start + 1, end - CHECKSUM_BYTES);
+  const stageId = bytes.varuint();
+  const sender = version === SHUFFLE_VERSION ? bytes.varuint() : bytes.sizedBytes().toString('hex');
+  return new FrameReader({ stageId, sender, sequence: bytes.varuint() }, bytes, resolve);
+}
+
+/** Encodes the items of the frames that one sender has for one shuffle partition, one frame at a time. */
 export class FrameWriter {
-  readonly out = new ByteWriter(64);
+  private readonly out = new ByteWriter(64);
   /** The latest watermark written, in this frame or an earlier one. */
   watermark = -Infinity;
   private frameWatermark = NaN;
@@ -45,19 +75,9 @@ export class FrameWriter {
   private formats: ByteFormat[] = [];
   private format: ByteFormat | undefined;
 
-  get isOpen(): boolean {
-    return this.out.length > 0;
-  }
-
-  open({ stageId, partition, sequence }: FrameHead): void {
-    const { out } = this;
-    out.byte(SHUFFLE_VERSION);
-    out.varuint(stageId);
-    out.varuint(partition);
-    out.varuint(sequence);
-    this.frameWatermark = this.timestamp = NaN;
-    this.formats = [];
-    this.format = undefined;
+  /** The size of the frame so far. */
+  get length(): number {
+    return this.out.length;
   }
 
   addWatermark(watermark: number): void {
@@ -81,9 +101,14 @@ export class FrameWriter {
     this.out.sizedBytes(Buffer.from(JSON.stringify(ends)));
   }
 
-  /** Ends the frame, which `out` then holds. */
-  close(): void {
-    seal(this.out);
+  /** Ends the frame, and returns its items. They are valid until the next frame is written to. */
+  take(): Buffer {
+    const items = this.out.written();
+    this.out.reset();
+    this.frameWatermark = this.timestamp = NaN;
+    this.formats = [];
+    this.format = undefined;
+    return items;
   }
 
   private addTime(whole: Tag, stepped: Tag, time: number, previous: number): void {
@@ -106,29 +131,21 @@ export class FrameWriter {
 
 /** Steps through a frame's entries without allocating. The fields hold what has been read so far. */
 export class FrameReader {
-  readonly head: FrameHead;
   watermark = -Infinity;
   timestamp = NaN;
   /** The sender's source positions, if the frame says that the sender is idle. */
   idleAt: readonly SourceEnd[] | undefined = undefined;
-  private readonly bytes: ByteReader;
   private readonly formats: ByteFormat[] = [];
   private format: ByteFormat | undefined;
   private entryStart = 0;
   private timestampBefore = NaN;
 
   constructor(
-    buffer: Buffer,
-    start: number,
-    end: number,
+    readonly head: FrameHead,
+    /** The frame's items. */
+    private readonly bytes: ByteReader,
     private readonly resolve: FormatResolver,
-  ) {
-    if (!hasValidChecksum(buffer, start, end))
-      throw new CorruptDataError('it fails its checksum, so something other than Tidemark wrote or altered it');
-    checkFormatVersion('A shuffle record', buffer[start], SHUFFLE_VERSION);
-    const bytes = (this.bytes = new ByteReader(buffer, start + 1, end - CHECKSUM_BYTES));
-    this.head = { stageId: bytes.varuint(), partition: bytes.varuint(), sequence: bytes.varuint() };
-  }
+  ) {}
 
   /** Reads up to the next entry and points `value` at it, or returns false at the frame's end. */
   next(value: StoredValue): boolean {
@@ -161,8 +178,23 @@ export class FrameReader {
     this.timestamp = this.timestampBefore;
   }
 
+  /** Reads to the end, and returns the items of a frame that says all that had not been read yet. */
+  takeRest(): Buffer {
+    const rest = new FrameWriter();
+    for (const value = new StoredValue(); this.next(value); rest.addEntry(this.timestamp, value))
+      rest.addWatermark(this.watermark);
+    rest.addWatermark(this.watermark);
+    if (this.idleAt !== undefined) rest.addIdle(this.idleAt);
+    return rest.take();
+  }
+
   private step(): number {
     const folded = this.bytes.varuint();
     return folded % 2 === 0 ? folded / 2 : -(folded + 1) / 2;
   }
+}
+
+/** `ends` without duplicates. */
+export function distinctEnds(ends: readonly SourceEnd[]): SourceEnd[] {
+  return [...new Map(ends.map((end) => [end.join(' '), end])).values()];
 }

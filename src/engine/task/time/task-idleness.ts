@@ -1,8 +1,7 @@
 import type { Operator } from '../../operators/operator';
 import { type Stage, upstreamOf } from '../../plan/plan';
 import type { ProgressBoard } from '../progress/progress-board';
-import type { SourceEnd } from '../shuffles/shuffle-format';
-import { distinctEnds } from '../shuffles/shuffle-input';
+import { type SourceEnd, distinctEnds } from '../shuffles/shuffle-format';
 import type { ObservedEndOffsets, TaskInput } from '../inputs/task-input';
 import type { TaskScope } from '../task-scope';
 import { UpstreamWatch } from './upstream-watch';

@@ -1,10 +1,18 @@
 import { type Clock, pause } from '../../../base/basics/clock';
 import type { Logger } from '../../../base/basics/logger';
-import type { Log, Membership, TopicPartition } from '../../../base/log/log';
+import { Wakeup } from '../../../base/basics/wakeup';
+import type { Assignment, GroupGeneration, Log, Membership, TopicPartition } from '../../../base/log/log';
 import type { Job } from '../../../engine/plan/job';
+import type { Stage } from '../../../engine/plan/plan';
+import { progressKey } from '../../../engine/task/progress/progress';
 import type { OpenBackend } from '../../../engine/state/changelog/backend';
 import { type SharedHost, sharedHost } from '../../../engine/task/task-scope';
-import { assignTasks, groupTopics, memberInfo } from './assignor';
+import { assignTasks } from './assignor';
+import { groupTopics, memberInfo, parseAssignmentInfo } from './group-messages';
+import { CommitLoop } from '../commits/commit-loop';
+import { TransactionWriter } from '../commits/transaction-writer';
+import { DeltaReader } from '../restores/delta-reader';
+import { FetchPacer } from '../tasks/fetch-pacer';
 import { explainMissingTopic } from '../setup/lost-topics';
 import { OutageRetrier } from '../outage-retrier';
 import { ProgressReader } from '../tasks/progress-reader';
@@ -42,12 +50,18 @@ export class TaskManager {
   readonly queryService: QueryService;
   readonly context: SlotContext;
   private readonly scheduler: Scheduler;
+  private readonly commits: CommitLoop;
   private readonly housekeeper: Housekeeper;
   /** The slots by task id. A released slot stays here until its task has closed. */
   private readonly slots = new Map<string, TaskSlot>();
+  private readonly stopping = new AbortController();
+  /** Aborts once the last commits have been made. Tasks are scheduled until then, to process rows that they are handed. */
   private readonly stopped = new AbortController();
   private membership: Promise<Membership> | undefined;
+  /** Whether an assignment has come that is not just the first step of a hand-over. */
   private hasJoined = false;
+  private onJoined = (): void => {};
+  private expectsMore = false;
   private readonly onFailure: (error: unknown) => void;
 
   constructor(log: Log, backend: OpenBackend, job: Job, settings: RunSettings, onFailure: (error: unknown) => void) {
@@ -62,52 +76,62 @@ export class TaskManager {
     this.scheduler = new Scheduler({ clock, board: progress.board, tasks, onBlocked });
     const outages = new OutageRetrier(clock, logger);
     const { wake } = this.scheduler;
+    const commitWakeup = new Wakeup(clock);
     this.context = {
       ...{ log, backend, job, clock, host, progress, logger, commitInterval, sessionTimeout, skipDeleted },
       outages,
       wake,
+      wakeCommits: commitWakeup.call,
+      commit: (task) => this.commits.add(task),
+      pacer: new FetchPacer(clock, commitInterval),
+      deltas: new DeltaReader(log, job.name),
+      writer: new TransactionWriter({ log, job, clock }),
       requests: { clock, outages, wake },
       confirmMembership: async () => (await this.membership)?.confirm(),
       lossesAfterBlocking: new Map(),
     };
+    this.commits = new CommitLoop(this.context, this.scheduler, commitWakeup, this.stopping.signal);
     this.housekeeper = new Housekeeper(
       this.context,
       this.scheduler,
       tasks,
-      () => this.hasJoined && this.assignedSlots().length === 0,
+      () => this.hasJoined && !this.expectsMore && this.assignedSlots().length === 0,
     );
     this.queryService = new QueryService(this.context, () => this.assignedSlots());
   }
 
-  /** Starts the scheduler and the housekeeper, and joins the group. Resolves once the first assignment has come. */
+  /** Starts the worker's loops, and joins the group. Resolves once the worker has its share of the tasks. */
   async join(): Promise<void> {
     const { log, job, sessionTimeout } = this.context;
-    const { signal } = this.stopped;
-    Promise.all([this.scheduler.run(signal), this.housekeeper.run(signal)]).catch(this.onFailure);
+    const { signal } = this.stopping;
+    const loops = [
+      this.scheduler.run(this.stopped.signal),
+      this.commits.run(this.stopped.signal),
+      this.housekeeper.run(signal),
+    ];
+    Promise.all(loops).catch(this.onFailure);
+    const joined = new Promise<void>((resolve) => (this.onJoined = resolve));
     this.membership = log.joinGroup({
       groupId: job.name,
       topics: groupTopics(job),
       sessionTimeout,
       signal,
-      userData: () =>
-        memberInfo(
-          job,
-          this.assignedSlots().map(({ stage, partition }) => ({ topic: job.changelogOf(stage), partition })),
-        ),
+      userData: () => this.memberInfo(),
       assign: assignTasks,
-      onAssignment: (partitions) => this.applyAssignment(partitions),
+      onAssignment: (assignment, generation) => this.applyAssignment(assignment, generation),
       onFailure: this.onFailure,
     });
     await this.membership;
-    this.hasJoined = true;
+    await joined;
   }
 
   /** Lets every running task commit, and then leaves the group. */
   async stop(): Promise<void> {
-    const { clock, logger } = this.context;
+    const { clock, logger, pacer, wakeCommits } = this.context;
     const tasks = this.runningTasks();
-    this.stopped.abort();
-    this.scheduler.wake();
+    this.stopping.abort();
+    this.onJoined();
+    pacer.stop();
     for (const slot of this.slots.values()) slot.release();
     const finish = async (): Promise<boolean> => {
       // A task that is only restoring has nothing to commit, and may be waiting for a broker.
@@ -123,6 +147,9 @@ export class TaskManager {
     const finished = await Promise.race([finish(), pause(clock, STOP_TIMEOUT, timeout.signal)]).finally(() =>
       timeout.abort(),
     );
+    this.stopped.abort();
+    this.scheduler.wake();
+    wakeCommits();
     if (!finished)
       logger.warn('The brokers did not answer in time, so the worker stops without its last commits. Nothing is lost.');
   }
@@ -149,28 +176,71 @@ export class TaskManager {
     return tasks;
   }
 
+  /** A released task is still claimed until its last commit has ended, so that nobody else gets it meanwhile. */
+  private memberInfo(): Buffer {
+    const owned = [...this.slots.values()].filter(({ isReleased, mayCommit }) => !isReleased || mayCommit);
+    const { terms } = this.commits;
+    return memberInfo(
+      this.context.job,
+      owned.map((slot) => this.changelogOf(slot)),
+      terms?.generation.id,
+      terms?.isCompact,
+    );
+  }
+
+  private changelogOf({ stage, partition }: TaskSlot): TopicPartition {
+    return { topic: this.context.job.changelogOf(stage), partition };
+  }
+
   /** Opens and releases slots to match a new assignment. Each assigned changelog partition stands for one task. */
-  private applyAssignment(partitions: readonly TopicPartition[]): void {
-    if (this.stopped.signal.aborted) return;
-    const { job, logger } = this.context;
-    const leaving = new Set(this.assignedSlots());
-    const before = this.assignedSlots()
-      .map(({ id }) => id)
-      .join(', ');
-    for (const stage of job.plan.stages) {
-      for (const { partition } of partitions.filter(({ topic }) => topic === job.changelogOf(stage))) {
-        const earlier = [...this.slots.values()].find((slot) => slot.stage === stage && slot.partition === partition);
-        // A task that the worker already has keeps its slot. A slot that was released earlier is replaced.
-        if (earlier === undefined || !leaving.delete(earlier))
-          this.add(new TaskSlot(this.context, stage, partition, earlier));
-      }
+  private applyAssignment(assignment: Assignment, generation: GroupGeneration): void {
+    const { job, logger, wakeCommits } = this.context;
+    const { revoked, expectsMore, isCompact } = parseAssignmentInfo(assignment);
+    const idsOf = (changelogs: readonly TopicPartition[]): Map<string, [Stage, number]> =>
+      new Map(
+        job.plan.stages.flatMap((stage) =>
+          changelogs
+            .filter(({ topic }) => topic === job.changelogOf(stage))
+            .map(({ partition }): [string, [Stage, number]] => [
+              progressKey(job.stageId(stage), partition),
+              [stage, partition],
+            ]),
+        ),
+      );
+    const [assigned, toRelease] = [idsOf(assignment.partitions), idsOf(revoked)];
+    const before = this.assignedIds();
+    this.commits.terms = { generation, isCompact: isCompact || (this.commits.terms?.isCompact ?? false) };
+    wakeCommits();
+    for (const slot of this.slots.values()) {
+      if (toRelease.has(slot.id)) slot.release();
+      else if (!assigned.has(slot.id)) slot.lose();
     }
-    for (const slot of leaving) slot.release();
-    const after = this.assignedSlots()
+    if (this.stopping.signal.aborted) return;
+    for (const [id, [stage, partition]] of assigned) {
+      const earlier = this.slots.get(id);
+      // A task that the worker already has keeps its slot. A slot that was released earlier is replaced.
+      if (earlier === undefined || earlier.isReleased) this.add(new TaskSlot(this.context, stage, partition, earlier));
+    }
+    if (revoked.length > 0) this.rejoinWithout([...toRelease.keys()]).catch(this.onFailure);
+    const after = this.assignedIds();
+    if (after !== before || !(this.hasJoined || expectsMore))
+      logger.info(`Job '${job.name}': this worker has ${after === '' ? 'no tasks' : `tasks ${after}`}.`);
+    this.expectsMore = expectsMore;
+    this.hasJoined ||= !expectsMore;
+    if (this.hasJoined) this.onJoined();
+  }
+
+  /** Once revoked tasks have made their last commits, starts the rebalance that gives them to their next owners. */
+  private async rejoinWithout(ids: readonly string[]): Promise<void> {
+    const committing = ids.flatMap((id) => this.slots.get(id) ?? []).filter(({ mayCommit }) => mayCommit);
+    await Promise.allSettled(committing.map(({ done }) => done));
+    if (!this.stopping.signal.aborted) (await this.membership)?.rejoin();
+  }
+
+  private assignedIds(): string {
+    return this.assignedSlots()
       .map(({ id }) => id)
       .join(', ');
-    if (after !== before || !this.hasJoined)
-      logger.info(`Job '${job.name}': this worker has ${after === '' ? 'no tasks' : `tasks ${after}`}.`);
   }
 
   private add(slot: TaskSlot): void {

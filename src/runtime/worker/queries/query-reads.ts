@@ -1,6 +1,7 @@
 import { TidemarkError, UnavailableError, messageOf } from '../../../base/basics/errors';
 import { type StateQuery, snapshotOf } from '../../../engine/state/handles/key-snapshot';
 import type { RowCopy } from '../../../engine/state/handles/key-snapshot';
+import { hasCommittedRecords } from '../restores/foreign-writes';
 import type { WorkerContext } from '../tasks/running-task';
 import type { TaskRunner } from '../tasks/task-runner';
 
@@ -13,11 +14,20 @@ interface Read {
   reject(error: unknown): void;
 }
 
+/** Settles the queries that were answered from a task's memory as a commit was taken. */
+export interface ReadOutcome {
+  /** `hasWritten` says whether the task had records in the transaction, which proves that it is still the owner. */
+  succeed(hasWritten: boolean): void;
+  fail(error: unknown): void;
+}
+
 /**
  * Reads one running task's committed state. Memory equals a commit only at the moment that commit is taken, so a read
  * is made then, and answered once the commit is known to stand.
  */
 export class CommittedReads {
+  /** Whether a query has waited so long that the commit must begin now. */
+  areOverdue = false;
   private readonly waiting = new Set<Read>();
   /** Cancels the timer that forces an early commit for the waiting queries. */
   private cancelEarlyCommit: (() => void) | undefined;
@@ -25,12 +35,11 @@ export class CommittedReads {
   constructor(
     private readonly context: WorkerContext,
     private readonly runner: TaskRunner,
-    private readonly commitNow: () => void,
   ) {}
 
   /** Whether any query is waiting for the next commit. */
   get areWaiting(): boolean {
-    return this.waiting.size > 0;
+    return this.waiting.size > 0 || this.areOverdue;
   }
 
   /**
@@ -41,7 +50,11 @@ export class CommittedReads {
     return new Promise((resolve, reject) => {
       const read = { query, resolve, reject };
       this.waiting.add(read);
-      this.cancelEarlyCommit ??= this.context.clock.after(COMMIT_WITHIN, this.commitNow);
+      this.cancelEarlyCommit ??= this.context.clock.after(COMMIT_WITHIN, () => {
+        this.areOverdue = true;
+        this.context.wakeCommits();
+      });
+      this.context.wakeCommits();
       signal.addEventListener('abort', () => {
         this.waiting.delete(read);
         reject(new UnavailableError('Its commit has not ended.'));
@@ -50,17 +63,16 @@ export class CommittedReads {
   }
 
   /**
-   * Reads the state for all waiting queries, and answers them once `committing` succeeds. It must be called right after
-   * the commit was taken, before the task processes anything more.
+   * Reads the state for all waiting queries, which are answered once the commit has succeeded. It must be called right
+   * after the commit was taken, before the task processes anything more.
    */
-  readAt(committing: Promise<boolean>): void {
+  readNow(): ReadOutcome | undefined {
     const reads = this.takeWaiting();
-    if (reads.length === 0) return;
-    const standing = committing.then((wrote) => (wrote ? undefined : this.confirmCurrent()));
-    for (const read of reads) {
-      const answer = this.snapshot(read);
-      standing.then(answer, (error) => read.reject(new UnavailableError(messageOf(error))));
-    }
+    if (reads.length === 0) return undefined;
+    const answers = reads.map((read) => this.snapshot(read));
+    const answer = (): void => answers.forEach((give) => give());
+    const fail = (error: unknown): void => reads.forEach((read) => read.reject(new UnavailableError(messageOf(error))));
+    return { succeed: (hasWritten) => (hasWritten ? answer() : void this.confirmCurrent().then(answer, fail)), fail };
   }
 
   close(): void {
@@ -70,6 +82,7 @@ export class CommittedReads {
   private takeWaiting(): Read[] {
     this.cancelEarlyCommit?.();
     this.cancelEarlyCommit = undefined;
+    this.areOverdue = false;
     const reads = [...this.waiting];
     this.waiting.clear();
     return reads;
@@ -93,10 +106,11 @@ export class CommittedReads {
    * every owner writes to the changelog before it runs, so the changelog's end tells.
    */
   private async confirmCurrent(): Promise<void> {
-    const { log, job, confirmMembership } = this.context;
-    const { stage, partition } = this.runner.task.scope;
-    await confirmMembership();
-    const [{ end }] = await log.bounds([{ topic: job.changelogOf(stage), partition }]);
-    if (end > this.runner.changelogEnd) throw new TidemarkError('Its changelog is ahead of the worker that was asked.');
+    const { context, runner } = this;
+    const { changelog, changelogEnd: offset } = runner;
+    await context.confirmMembership();
+    const [{ end }] = await context.log.bounds([changelog]);
+    if (end > runner.changelogEnd && (await hasCommittedRecords(context, { ...changelog, offset }, end)))
+      throw new TidemarkError('Its changelog is ahead of the worker that was asked.');
   }
 }

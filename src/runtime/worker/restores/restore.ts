@@ -1,6 +1,12 @@
 import type { Clock } from '../../../base/basics/clock';
 import { CorruptDataError, TidemarkError } from '../../../base/basics/errors';
-import { type Log, type PartitionBounds, type TopicPartition, TransactionLostError } from '../../../base/log/log';
+import {
+  type Log,
+  type PartitionBounds,
+  type PartitionOffset,
+  type TopicPartition,
+  TransactionLostError,
+} from '../../../base/log/log';
 import { readRange } from '../../../base/log/read-range';
 import type { Job } from '../../../engine/plan/job';
 import type { ChangelogSource, CopyStamp, TaskStore } from '../../../engine/state/changelog/backend';
@@ -9,6 +15,7 @@ import { type RestoredState, restoredState } from '../../../engine/task/commits/
 import { sentence } from '../../../engine/task/chain/step-failure';
 import type { RestoreProgress } from '../../../engine/task/progress/task-status';
 import { START_AFRESH } from '../setup/lost-topics';
+import { hasCommittedRecords } from './foreign-writes';
 import { readChangelog } from './read-changelog';
 
 const STEPS_BETWEEN_YIELDS = 4096;
@@ -24,8 +31,8 @@ export interface RestoreContext {
 
 /**
  * Replays a task's changelog into its store, and returns the state with the changelog's end offset. If the backend has
- * a usable copy of the changelog, only the records after that copy are read. The task's transactional id must have been
- * fenced first, or an earlier owner could still move the end.
+ * a usable copy of the changelog, only the records after that copy are read. A transaction that is open below the end is waited
+ * for. The task must have been assigned and fenced first, or an earlier owner could still commit beyond the end.
  */
 export async function restore(
   restoring: RestoreContext,
@@ -55,13 +62,19 @@ export async function restore(
       report(fetched.nextOffset);
     }
     // If a newer owner wrote meanwhile, compaction may have removed records before they were read here.
-    const [after] = await log.bounds([changelog]);
-    if (after.end !== end) throw new TransactionLostError('Its changelog was written to while it was restoring.');
+    await checkStillEndsAt(restoring, { ...changelog, offset: end });
     const stored = store.finish({ incarnation, offset: end, asOf: clock.now() });
     return { restored: restoredState(stored), end };
   } catch (error) {
     throw damagedChangelog(changelog, error);
   }
+}
+
+/** Throws if anything has been committed to a changelog from this offset on. */
+async function checkStillEndsAt(context: Pick<RestoreContext, 'log' | 'clock'>, place: PartitionOffset): Promise<void> {
+  const [{ end }] = await context.log.bounds([{ topic: place.topic, partition: place.partition }]);
+  if (end < place.offset || (await hasCommittedRecords(context, place, end)))
+    throw new TransactionLostError('Its changelog was written to while it was restoring.');
 }
 
 /**

@@ -1,16 +1,19 @@
 import { TidemarkError } from '../../../base/basics/errors';
-import type { TopicPartition } from '../../../base/log/log';
+import type { PartitionOffset, TopicPartition, Transactor } from '../../../base/log/log';
 import type { Job } from '../../../engine/plan/job';
 import type { Stage } from '../../../engine/plan/plan';
 import { transactionalId } from '../../../engine/plan/topic-names';
 import type { TaskStore } from '../../../engine/state/changelog/backend';
 import { MemoryTaskStore } from '../../../engine/state/changelog/memory-backend';
 import type { RestoredState } from '../../../engine/task/commits/checkpoint';
+import { progressKey } from '../../../engine/task/progress/progress';
 import { Task } from '../../../engine/task/task';
 import { TaskScope } from '../../../engine/task/task-scope';
-import { START_AFRESH, ExpectedEndOffsets, checkShuffles } from '../setup/lost-topics';
+import { START_AFRESH, checkShuffles } from '../setup/lost-topics';
 import { AsyncCallRunner } from '../tasks/async-call-runner';
 import { type RestoreContext, damagedChangelog, runYielding, restore } from './restore';
+import { MissingDeltaError } from './delta-reader';
+import { checkSawEverything } from './foreign-writes';
 import { startOffsets } from './start-offsets';
 import { type RunContext, TaskRunner } from '../tasks/task-runner';
 
@@ -51,8 +54,9 @@ async function startOn(
   // Progress is read before the restore: if the task has reported any by now, the restore must find a checkpoint.
   await progress.catchUp();
   const hasStartedBefore = progress.board.task(stage, partition) !== undefined;
-  const { restored, end } = await restore(context, changelog, store);
-  checkCheckpoint(restored, hasStartedBefore, job, changelog);
+  const { restored: logged, end } = await restore(context, changelog, store);
+  checkCheckpoint(logged, hasStartedBefore, job, changelog);
+  const restored = await withDelta(logged, context, stage, { ...changelog, offset: end }, transactor);
   await checkShuffles(log, job, stage, restored.checkpoint, progress.board);
   const offsets = await startOffsets(log, job, stage, partition, restored);
   signal.throwIfAborted();
@@ -61,10 +65,30 @@ async function startOn(
     const host = { ...context.host, request: requests.start, keepsCopy: store.committed !== undefined };
     const task = new Task(new TaskScope(job, stage, partition, host, clock.now()), restored, offsets);
     await runYielding(task.restoreRows(), context);
-    const written = new ExpectedEndOffsets(job, { ...changelog, offset: end }, restored.checkpoint !== undefined);
-    return new TaskRunner(context, task, transactor, written, store, requests);
+    if (restored.checkpoint !== undefined) context.writer.expectRecordsIn(changelog);
+    return new TaskRunner(context, task, transactor, end, store, requests);
   } catch (error) {
     throw damagedChangelog(changelog, error);
+  }
+}
+
+/** Brings the restored checkpoint up to date, if the changelog holds only its base. */
+async function withDelta(
+  restored: RestoredState,
+  context: RunContext & RestoreContext,
+  stage: Stage,
+  changelogEnd: PartitionOffset,
+  transactor: Transactor,
+): Promise<RestoredState> {
+  if (restored.base === undefined) return restored;
+  const { deltas, job, clock, signal } = context;
+  const task = progressKey(job.stageId(stage), changelogEnd.partition);
+  try {
+    return { ...restored, checkpoint: await deltas.ofTask(task, restored.base, transactor, clock.now(), signal) };
+  } catch (error) {
+    // The delta may belong to a newer base than the one that was restored.
+    if (error instanceof MissingDeltaError) await checkSawEverything(context, changelogEnd, transactor);
+    throw damagedChangelog(changelogEnd, error);
   }
 }
 

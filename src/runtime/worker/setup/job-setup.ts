@@ -10,7 +10,7 @@ import { inferHistory } from '../../../engine/plan/history';
 import { Job } from '../../../engine/plan/job';
 import { type Manifest, decodeManifest, encodeManifest } from '../../../engine/plan/manifest';
 import { planJob } from '../../../engine/plan/planner';
-import { changelogTopic, manifestTopic, progressTopic } from '../../../engine/plan/topic-names';
+import { changelogTopic, deltaTopic, manifestTopic, progressTopic } from '../../../engine/plan/topic-names';
 import { userTopics } from '../../../engine/plan/user-topics';
 import { START_AFRESH } from './lost-topics';
 import { INTERNAL_CONFIG, limitsOf, setUpInternalTopics, setUpUserTopics } from './topic-setup';
@@ -50,7 +50,7 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
     );
     const mustWrite = changed || JSON.stringify(manifest.history) !== JSON.stringify(stored?.history);
     if (mustWrite && lock === undefined) return attempt(true);
-    const used = stored ? internalSpecs(graph.name, stored).map(({ name }) => name) : [];
+    const used = stored ? essentialTopics(graph.name, stored) : [];
     const specs = internalSpecs(graph.name, manifest).map((spec) => ({ ...spec, replicationFactor }));
     const internal = await setUpInternalTopics(log, graph.name, specs, used);
     const unchecked = [...internal.values()].filter(({ config }) => !('cleanup.policy' in config));
@@ -62,9 +62,11 @@ export async function setUpJob(log: Log, graph: Graph, settings: JobSettings): P
     }
     if (mustWrite) {
       // Topics that are new to the job must be empty. Shuffle topics are exempt after an edit: one is named after its
-      // operator, and may return with it. A stage's id, which names its changelog, is never used again.
+      // operator, and may return with it. A stage's id, which names its changelog, is never used again. A leftover
+      // delta does no harm, since it fits only its own base.
       const fresh = specs.filter(
-        ({ name, config }) => !used.includes(name) && !(stored && config === INTERNAL_CONFIG.shuffle),
+        ({ name, config }) =>
+          !used.includes(name) && name !== deltaTopic(graph.name) && !(stored && config === INTERNAL_CONFIG.shuffle),
       );
       await refuseLeftovers(log, topic, stored, fresh);
       const retired = [...new Set([...(stored?.retired ?? []), ...used])].filter((name) => !internal.has(name));
@@ -208,9 +210,18 @@ export async function resolveStarts(
 export function internalSpecs(job: string, { stages }: Manifest): TopicSpec[] {
   return [
     { name: progressTopic(job), partitions: 1, config: INTERNAL_CONFIG.progress },
+    { name: deltaTopic(job), partitions: 1, config: INTERNAL_CONFIG.deltas },
     ...stages.flatMap(({ id, tasks, shuffles }) => [
       { name: changelogTopic(job, id), partitions: tasks, config: INTERNAL_CONFIG.changelog },
       ...shuffles.map(({ topic, partitions }) => ({ name: topic, partitions, config: INTERNAL_CONFIG.shuffle })),
     ]),
   ];
+}
+
+/**
+ * The internal topics that a job which has run must have. The topic of checkpoint deltas is not among them: the first
+ * release had none, and a task that needs a delta notices for itself that it is gone.
+ */
+export function essentialTopics(job: string, manifest: Manifest): string[] {
+  return internalSpecs(job, manifest).flatMap(({ name }) => (name === deltaTopic(job) ? [] : [name]));
 }

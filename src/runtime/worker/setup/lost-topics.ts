@@ -1,13 +1,5 @@
 import { TidemarkError } from '../../../base/basics/errors';
-import { recordCount } from '../../../base/log/batch-format';
-import {
-  type Log,
-  MissingTopicError,
-  type PartitionOffset,
-  type PartitionWrite,
-  type TopicPartition,
-  TransactionLostError,
-} from '../../../base/log/log';
+import { type Log, MissingTopicError, type TopicPartition } from '../../../base/log/log';
 import type { Job } from '../../../engine/plan/job';
 import type { Stage } from '../../../engine/plan/plan';
 import { manifestTopic, progressTopic } from '../../../engine/plan/topic-names';
@@ -28,7 +20,7 @@ export function deletedTopicError(job: string, topic: string): MissingTopicError
   return new MissingTopicError(topic, `It is one of the job's internal topics, so it was deleted${outcome}`);
 }
 
-function recreatedTopicError(job: string, topic: string): TidemarkError {
+export function recreatedTopicError(job: string, topic: string): TidemarkError {
   const outcome =
     topic === progressTopic(job)
       ? '. It holds no state: start all workers again.'
@@ -36,10 +28,11 @@ function recreatedTopicError(job: string, topic: string): TidemarkError {
   return new TidemarkError(`Internal topic '${topic}' was recreated${outcome}`);
 }
 
-function isInternal(job: Job, topic: string): boolean {
+export function isInternal(job: Job, topic: string): boolean {
   return (
     topic === manifestTopic(job.name) ||
     topic === job.progressTopic ||
+    topic === job.deltaTopic ||
     job.plan.stages.some((stage) => topic === job.changelogOf(stage) || stage.incoming.some((s) => s.topic === topic))
   );
 }
@@ -88,44 +81,4 @@ export async function checkShuffles(
   const bounds = await log.bounds(reached);
   const shrunk = reached.find(({ offset }, index) => bounds[index].end < offset);
   if (shrunk !== undefined) throw recreatedTopicError(job.name, shrunk.topic);
-}
-
-/**
- * Remembers where one task's writes have ended, to notice an internal topic that was recreated. Kafka lets a producer
- * write on into such a topic, and a checkpoint there would make a changelog that lacks all earlier state look whole.
- */
-export class ExpectedEndOffsets {
-  private readonly ends = new Map<string, number>();
-
-  /** `restoredUpTo` is the changelog's end as the restore found it. It is kept until the first write confirms it. */
-  constructor(
-    private readonly job: Job,
-    private restoredUpTo: PartitionOffset | undefined,
-    hasCheckpoint: boolean,
-  ) {
-    if (restoredUpTo !== undefined && hasCheckpoint) this.ends.set(keyOf(restoredUpTo), 1);
-  }
-
-  /** Records the end offsets of a transaction's writes. Returns an error if a write landed at an unexpected offset. */
-  advance(writes: readonly PartitionWrite[], ends: readonly number[]): TidemarkError | undefined {
-    for (const [index, write] of writes.entries()) {
-      const key = keyOf(write);
-      const start = ends[index] - write.batches.reduce((sum, batch) => sum + recordCount(batch), 0);
-      if (start < (this.ends.get(key) ?? 0) && isInternal(this.job, write.topic))
-        return recreatedTopicError(this.job.name, write.topic);
-      if (write.topic === this.restoredUpTo?.topic) {
-        // A replaced partition leader still answers reads with an old end, but cannot complete a write. So the first
-        // write shows whether the restore read from one.
-        if (start > this.restoredUpTo.offset)
-          return new TransactionLostError('Its changelog has records that its restore did not see.');
-        this.restoredUpTo = undefined;
-      }
-      this.ends.set(key, ends[index]);
-    }
-    return undefined;
-  }
-}
-
-function keyOf({ topic, partition }: TopicPartition): string {
-  return `${partition} ${topic}`;
 }

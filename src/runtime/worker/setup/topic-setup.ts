@@ -11,16 +11,18 @@ const ROOMY_MESSAGES = { 'max.message.bytes': String(8 * MIB) };
 // Kafka neither compacts nor deletes the active segment, so segments must close soon.
 const SMALL_SEGMENTS = { 'segment.bytes': String(32 * MIB), 'segment.ms': '600000' };
 const COMPACTED = { 'cleanup.policy': 'compact', 'retention.ms': '-1', 'retention.bytes': '-1' };
+const OFTEN_COMPACTED = {
+  ...COMPACTED,
+  'segment.bytes': String(2 * MIB),
+  'segment.ms': '60000',
+  'min.cleanable.dirty.ratio': '0.1',
+};
 
 /** The Kafka settings of each kind of internal topic. */
 export const INTERNAL_CONFIG = {
   manifest: COMPACTED,
-  progress: {
-    ...COMPACTED,
-    'segment.bytes': String(2 * MIB),
-    'segment.ms': '60000',
-    'min.cleanable.dirty.ratio': '0.1',
-  },
+  progress: OFTEN_COMPACTED,
+  deltas: OFTEN_COMPACTED,
   changelog: { ...COMPACTED, ...SMALL_SEGMENTS },
   shuffle: {
     'cleanup.policy': 'delete',

@@ -1,5 +1,5 @@
 import { type JobOverview, overviewOf } from '../../inspect/overview';
-import { type Log, OffsetOutOfRangeError } from '../../../base/log/log';
+import { type FetchOptions, type Log, OffsetOutOfRangeError } from '../../../base/log/log';
 import { RecordCursor } from '../../../base/log/record-cursor';
 import type { Job } from '../../../engine/plan/job';
 import { ProgressBoard } from '../../../engine/task/progress/progress-board';
@@ -23,10 +23,10 @@ export class ProgressReader {
   }
 
   /** Fetches once, and resolves with whether there is more to read right away. Calls may overlap. */
-  async poll(wait: boolean): Promise<boolean> {
+  async poll(options: FetchOptions): Promise<boolean> {
     const { offset } = this;
     try {
-      const { batches, nextOffset, stable } = await this.log.fetch({ ...this.place, offset }, { wait });
+      const { batches, nextOffset, stable } = await this.log.fetch({ ...this.place, offset }, options);
       if (nextOffset > this.offset) {
         for (const cursor = new RecordCursor(batches, this.offset); cursor.next();) this.board.add(cursor);
         this.offset = nextOffset;
@@ -41,6 +41,6 @@ export class ProgressReader {
   }
 
   async catchUp(): Promise<void> {
-    while (await this.poll(false));
+    while (await this.poll({ wait: false }));
   }
 }

@@ -9,7 +9,7 @@ import type { RunningTask } from './running-task';
 const SLICE_MS = 5;
 /**
  * How often every task is ticked while any task is active. A tick tells a task the wall-clock time and the other tasks'
- * progress, so that it can fire timers and notice idleness even with no records.
+ * progress, so that it can fire timers and notice idleness even with no records. With many tasks it grows, as below.
  */
 const TICK_MS = 50;
 /** How often every task is ticked while all of them are quiet, with nothing to commit. */
@@ -40,6 +40,7 @@ export class Scheduler {
   readonly wake: () => void;
   private readonly wakeup: Wakeup;
   private nextTickAt = -Infinity;
+  private activeTick = TICK_MS;
 
   constructor(private readonly settings: SchedulerSettings) {
     this.wakeup = new Wakeup(settings.clock);
@@ -52,18 +53,38 @@ export class Scheduler {
       const tasks = this.settings.tasks();
       const now = clock.now();
       const quietTick = Math.max(QUIET_TICK_MS, tasks.length * QUIET_TICK_MS_PER_TASK);
+      this.activeTick = Math.max(TICK_MS, quietTick / 2 - TICK_MS);
       // The second test notices a wall clock that was set back.
       if (now >= this.nextTickAt || now < this.nextTickAt - quietTick) {
         this.nextTickAt = now + quietTick;
         await this.tickEach(tasks);
       }
-      const next = this.choose(tasks, now);
-      if (next === undefined) await this.wakeup.wait(this.nextTickAt - clock.now());
-      else {
-        await this.tickEach([next]);
-        if (next.canRun) this.timed(next, this.runSlice);
-      }
+      const runnable = this.inOrder(tasks, now);
+      if (runnable.length === 0) await this.wakeup.wait(this.nextTickAt - clock.now());
+      else this.runSlice(runnable);
       await clock.yield();
+    }
+  }
+
+  /** Runs these tasks until none can go on or `isNeeded` is false, and for no longer than `limit` ms. */
+  async drain(tasks: readonly RunningTask[], limit: number, isNeeded = (): boolean => true): Promise<void> {
+    const { clock } = this.settings;
+    const until = clock.now() + limit;
+    for (let runnable = this.inOrder(tasks, clock.now()); runnable.length > 0 && isNeeded();) {
+      this.runSlice(runnable);
+      if (!runnable.some(({ canRun }) => canRun) || clock.now() >= until) return;
+      await clock.yield();
+      runnable = this.inOrder(tasks, clock.now());
+    }
+  }
+
+  /** Gives tasks a turn each, until the slice's time is used up or a task still has work after its turn. */
+  private runSlice(runnable: readonly RunningTask[]): void {
+    const { clock } = this.settings;
+    const until = clock.now() + SLICE_MS;
+    for (const running of runnable) {
+      this.timed(running, this.runTurn);
+      if (running.lastScheduledAt >= until || running.canRun) return;
     }
   }
 
@@ -84,31 +105,23 @@ export class Scheduler {
     return { clock, at: clock.now() + SLICE_MS, grace: SLICE_MS };
   }
 
-  /** Picks the runnable task with the lowest watermark, unless another has waited too long. */
-  private choose(tasks: readonly RunningTask[], now: number): RunningTask | undefined {
-    let behind: RunningTask | undefined;
-    let longestWaiting: RunningTask | undefined;
-    let lowest = Infinity;
+  /** The runnable tasks, lowest watermark first. Those that have waited too long go before all others. */
+  private inOrder(tasks: readonly RunningTask[], now: number): RunningTask[] {
+    const runnable = [];
     for (const running of tasks) {
-      if (!running.canRun) {
-        running.lastScheduledAt = now;
-        continue;
-      }
-      if (longestWaiting === undefined || running.lastScheduledAt < longestWaiting.lastScheduledAt)
-        longestWaiting = running;
-      const { watermark } = running.task;
-      if (
-        behind === undefined ||
-        watermark < lowest ||
-        (watermark === lowest && running.lastScheduledAt < behind.lastScheduledAt)
-      ) {
-        behind = running;
-        lowest = watermark;
+      if (!running.canRun) running.lastScheduledAt = now;
+      else {
+        const isStarved = now - running.lastScheduledAt > STARVATION_LIMIT_MS;
+        runnable.push({ running, isStarved, watermark: isStarved ? 0 : running.task.watermark });
       }
     }
-    return longestWaiting !== undefined && now - longestWaiting.lastScheduledAt > STARVATION_LIMIT_MS
-      ? longestWaiting
-      : behind;
+    runnable.sort(
+      (a, b) =>
+        Number(b.isStarved) - Number(a.isStarved) ||
+        a.watermark - b.watermark ||
+        a.running.lastScheduledAt - b.running.lastScheduledAt,
+    );
+    return runnable.map(({ running }) => running);
   }
 
   private tick(running: RunningTask, deadline: Deadline): void {
@@ -124,15 +137,18 @@ export class Scheduler {
       ends: this.ends,
       deadline: mayFire ? deadline : { clock, at: -Infinity },
     });
-    if (!running.afterTick()) this.nextTickAt = Math.min(this.nextTickAt, now + TICK_MS);
-    running.afterProcessing();
+    running.afterTick();
+    if (running.hasChanges) this.nextTickAt = Math.min(this.nextTickAt, now + this.activeTick);
   }
 
-  private readonly runSlice = (running: RunningTask): void => {
+  private readonly runTurn = (running: RunningTask): void => {
     const { clock } = this.settings;
-    const deadline = this.newDeadline();
-    running.task.run(clock.now(), deadline);
-    this.tick(running, deadline);
+    this.tick(running, this.newDeadline());
+    if (running.canRun) {
+      const deadline = this.newDeadline();
+      running.task.run(clock.now(), deadline);
+      this.tick(running, deadline);
+    }
     running.lastScheduledAt = clock.now();
   };
 
@@ -144,14 +160,14 @@ export class Scheduler {
     const { clock, onBlocked } = this.settings;
     const startedAt = clock.now();
     try {
-      if (running.isLive) work(running);
+      if (running.isActive) work(running);
     } catch (error) {
       running.fail(error);
     }
     const took = clock.now() - startedAt;
     running.longestBlockMs = Math.max(running.longestBlockMs, took);
     onBlocked(took);
-    if (running.isLive && !running.isCommitBufferFull)
+    if (running.isActive && !running.isCommitBufferFull)
       this.nextTickAt = Math.min(this.nextTickAt, running.task.nextProcessingTimer + TIMER_DELAY);
   }
 }

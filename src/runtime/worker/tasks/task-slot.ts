@@ -1,6 +1,7 @@
 import { pause } from '../../../base/basics/clock';
 import { messageOf } from '../../../base/basics/errors';
 import type { Logger } from '../../../base/basics/logger';
+import { TransactionLostError } from '../../../base/log/log';
 import type { Stage } from '../../../engine/plan/plan';
 import { progressKey } from '../../../engine/task/progress/progress';
 import { NO_COUNTS } from '../../../engine/task/task-scope';
@@ -15,20 +16,24 @@ const RESTORE_REPORT_INTERVAL = 5000;
 
 export interface SlotContext extends WorkerContext, FailureContext {
   readonly logger: Logger;
+  /** Hands a restored task to the worker's commit loop. */
+  readonly commit: (task: RunningTask) => void;
 }
 
 /**
  * Holds one task for as long as it is assigned to this worker. The slot restores the task and runs it. After a commit
- * that failed, or whose outcome is unknown, it restores the task from the changelog again.
+ * whose outcome is unknown, or that another owner has overtaken, it restores the task from the changelog again.
  */
 export class TaskSlot {
   readonly id: string;
   /** Resolves once the slot has been released and its task has closed. Rejects if the worker must fail. */
   readonly done: Promise<void>;
-  /** The task's fetch and commit loops. It is undefined while the task is restoring. */
+  /** It is undefined until the task has been restored and has made its first commit. */
   running: RunningTask | undefined;
   private readonly released = new AbortController();
   private readonly failurePolicy: TaskFailurePolicy;
+  /** The task from its restore on. */
+  private restored: RunningTask | undefined;
   private runner: TaskRunner | undefined;
   private restore: RestoreProgress | undefined;
   private restoreReportedAt = 0;
@@ -52,7 +57,7 @@ export class TaskSlot {
     return this.released.signal.aborted;
   }
 
-  /** Whether a transaction of this task could be left open if the worker did not wait for `done`. */
+  /** Whether the task may still be in one of this worker's transactions before `done`. */
   get mayCommit(): boolean {
     return this.runner !== undefined || (this.previous?.mayCommit ?? false);
   }
@@ -60,7 +65,14 @@ export class TaskSlot {
   /** Gives the task up. A running task makes a last commit, and a restore is cancelled. */
   release(): void {
     this.released.abort();
-    this.running?.finish();
+    this.restored?.finish();
+  }
+
+  /** Gives the task up with no last commit, because another worker may already have it. */
+  lose(): void {
+    this.released.abort();
+    this.previous?.lose();
+    this.restored?.fail(new TransactionLostError('The group has given it to another worker.'));
   }
 
   status(): TaskStatus {
@@ -97,7 +109,7 @@ export class TaskSlot {
         )
           logger.info(`Task ${this.id} starts again from its last commit. ${messageOf(error)}`);
       } finally {
-        this.running = undefined;
+        this.running = this.restored = undefined;
         await this.runner?.drop();
         this.runner = undefined;
       }
@@ -120,15 +132,14 @@ export class TaskSlot {
     }, signal);
     this.runner = runner;
     signal.throwIfAborted();
-    // Start positions are committed before anything runs, and other tasks learn that this one is active again.
-    await runner.commit(true);
-    signal.throwIfAborted();
-    this.running = new RunningTask(context, runner);
-    runner.task.open();
-    context.logger.debug(`Task ${this.id} is running.`);
-    context.wake();
-    await this.running.serve();
-    runner.task.close();
+    const restored: RunningTask = (this.restored = new RunningTask(context, runner, () => {
+      this.running = restored;
+      context.logger.debug(`Task ${this.id} is running.`);
+      context.wake();
+    }));
+    context.commit(restored);
+    await restored.done();
+    if (restored.isStarted) runner.task.close();
   }
 
   private noteRestore(restore: RestoreProgress): void {

@@ -1,0 +1,117 @@
+import { BatchWriter } from '../../../base/log/batch-writer';
+import type { PartitionWrite } from '../../../base/log/log';
+import type { Job } from '../../plan/job';
+import type { Shuffle } from '../../plan/plan';
+import type { StoredValue } from '../../state/stored-value';
+import { OpenFrames } from './open-frames';
+import { type FrameHead, type SourceEnd, distinctEnds, sealFrame } from './shuffle-format';
+import { taskSet } from './task-set';
+
+/** The rate of markers that all workers together aim to stay under for a shuffle, apart from those that rows pay for. */
+const MARKERS_PER_SECOND = 800;
+/** Markers do not wait for that limit if there are this many rows for each. */
+const ROWS_PER_MARKER = 2;
+
+/** What an outbox needs of each task's `ShuffleWriter`. */
+export interface OutboxMember {
+  readonly scope: { readonly partition: number };
+  readonly watermark: number;
+  readonly idleAt: readonly SourceEnd[] | undefined;
+}
+
+/**
+ * The frames that a fixed set of one worker's tasks share for a shuffle. They are one sender, whose watermark is the
+ * lowest of theirs. So a commit has about one frame for each partition, however many tasks write.
+ */
+export class SharedOutbox {
+  /** Whether the latest `take` held a marker back because of the rate limit. */
+  hasPendingMarkers = false;
+  /** The head of every frame, but for its sequence number. */
+  readonly head: FrameHead;
+  private readonly frames: OpenFrames;
+  /** The items of the finished frames, by partition. */
+  private finished = new Map<number, Buffer[]>();
+  /** How many frames have been made into records, by partition. */
+  private readonly sequences: number[];
+  private rows = 0;
+  private nextMarkersAt = -Infinity;
+  /** The member that wrote the latest row, and the lowest watermark of the others when it began to. */
+  private writing: OutboxMember | undefined = undefined;
+  private othersAt = -Infinity;
+
+  constructor(
+    private readonly job: Job,
+    readonly shuffle: Shuffle,
+    readonly members: readonly OutboxMember[],
+  ) {
+    const sender = taskSet(members.map(({ scope }) => scope.partition));
+    this.head = { stageId: job.stageId(shuffle.from), sender, sequence: 0 };
+    this.sequences = new Array<number>(shuffle.partitions).fill(0);
+    this.frames = new OpenFrames(shuffle.partitions, true, (partition, items) => {
+      if (!this.finished.has(partition)) this.finished.set(partition, []);
+      this.finished.get(partition)!.push(Buffer.from(items));
+    });
+  }
+
+  add(member: OutboxMember, partition: number, timestamp: number, value: StoredValue): void {
+    if (member !== this.writing) {
+      this.writing = member;
+      this.othersAt = this.lowestWatermark(member);
+    }
+    this.rows++;
+    this.frames.add(partition, member.watermark < this.othersAt ? member.watermark : this.othersAt, timestamp, value);
+  }
+
+  /**
+   * Ends the open frames, adds the markers that are due, and returns the items of all frames by partition. Every member
+   * must just have flushed. Markers for a partition that `isLocal` cost the broker nothing, so they are always due.
+   */
+  take(now: number, promptly: boolean, isLocal: (partition: number) => boolean): Map<number, Buffer[]> {
+    const { frames, members, shuffle } = this;
+    const watermark = this.lowestWatermark();
+    const untold = frames.finish(watermark, this.idleAt());
+    const remote = untold.filter((partition) => !isLocal(partition)).length;
+    const areDue =
+      promptly || now >= this.nextMarkersAt || remote * ROWS_PER_MARKER <= this.rows || watermark === Infinity;
+    if (areDue && remote > 0)
+      this.nextMarkersAt = now + (1000 * remote * shuffle.from.tasks) / members.length / MARKERS_PER_SECOND;
+    this.hasPendingMarkers = false;
+    for (const partition of untold) {
+      if (areDue || isLocal(partition) || frames.isMisled(partition)) frames.tell(partition);
+      else this.hasPendingMarkers = true;
+    }
+    const { finished } = this;
+    this.finished = new Map();
+    this.rows = 0;
+    this.writing = undefined;
+    return finished;
+  }
+
+  hasWrittenTo(partition: number): boolean {
+    return this.sequences[partition] > 0;
+  }
+
+  /** Makes records of frames from `take`. They must be committed in the order of these calls. */
+  toWrite(partition: number, frames: readonly Buffer[], now: number): PartitionWrite {
+    const { topic } = this.shuffle;
+    const writer = new BatchWriter(this.job.limitsOf(topic).maxMessageBytes, topic);
+    for (const items of frames) {
+      const frame = sealFrame({ ...this.head, sequence: this.sequences[partition]++ }, items);
+      writer.add(now, null, 0, frame, frame.length);
+    }
+    return { topic, partition, batches: writer.take() };
+  }
+
+  private lowestWatermark(except?: OutboxMember): number {
+    let lowest = Infinity;
+    for (const member of this.members) if (member !== except && member.watermark < lowest) lowest = member.watermark;
+    return lowest;
+  }
+
+  /** The members' source positions, if all that have not ended are idle. */
+  private idleAt(): SourceEnd[] | undefined {
+    const living = this.members.filter(({ watermark }) => watermark < Infinity);
+    const areIdle = living.length > 0 && living.every(({ idleAt }) => idleAt !== undefined);
+    return areIdle ? distinctEnds(living.flatMap(({ idleAt }) => idleAt!)) : undefined;
+  }
+}
