@@ -26,7 +26,7 @@ export interface Scene {
 const CUTTABLE: ApiName[] = ['Fetch', 'Produce', 'EndTxn', 'AddPartitionsToTxn', 'TxnOffsetCommit', 'Heartbeat'];
 
 /** The internal topics whose leaders are cut off in turn, as far as the job has them. */
-const INTERNAL_TOPICS = ['changelog', 'shuffle', 'checkpoints'].map((kind) => `${settings.job}-${kind}`);
+const INTERNAL_TOPICS = ['changelog', 'shuffle', 'checkpoint-deltas'].map((kind) => `${settings.job}-${kind}`);
 /** The job need not get anywhere while a leader is cut off, so each step of that fault gives it only so long, in ms. */
 const CUT_STEP = 7000;
 
