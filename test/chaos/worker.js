@@ -62,7 +62,11 @@ const reporting = setInterval(() => {
   const tasks = worker.status().tasks.map(({ id, stage, partition, state, inputs, operators }) => ({
     id,
     partition,
-    reads: [`${settings.job}-changelog-${stage}`, `${settings.job}-checkpoint-deltas`, ...inputs.map(({ topic }) => topic)],
+    reads: [
+      `${settings.job}-changelog-${stage}`,
+      `${settings.job}-checkpoint-deltas`,
+      ...inputs.map(({ topic }) => topic),
+    ],
     running: state === 'running',
     empty: operators.length > 0 && operators.every(({ stateEntries }) => stateEntries === 0),
   }));

@@ -158,9 +158,13 @@ export class Simulation {
       const place = `${random.pick([...this.topics])} ${random.below(this.workload.partitions)}`;
       this.stalledUntil.set(place, this.world.time + 1000 + random.below(2500));
     } else if (fault === 'compact') {
+      // Kafka keeps a tombstone for a day, which outlasts a restore that has read the record before it.
+      const isRestoring = [...this.workers].some(({ life }) =>
+        life.status().tasks.some(({ state }) => state === 'restoring'),
+      );
       for (const topic of this.topics)
-        if (/changelog|progress|manifest/.test(topic))
-          this.local.cluster.compact(topic, { keepTombstones: this.scenario.backend !== undefined });
+        if (/changelog|progress|manifest|deltas/.test(topic))
+          this.local.cluster.compact(topic, { keepTombstones: isRestoring || this.scenario.backend !== undefined });
     } else if (BLOWS.includes(fault) && worker !== undefined) this.hit(worker, fault);
     else return;
     this.trace.push(`${this.world.time}: ${fault}`);
