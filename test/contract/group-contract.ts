@@ -1,5 +1,5 @@
 import { UnavailableError } from '../../src/base/basics/errors';
-import type { GroupMember, GroupOptions, Log, TopicPartition } from '../../src/base/log/log';
+import type { GroupGeneration, GroupMember, GroupOptions, Log, TopicPartition } from '../../src/base/log/log';
 import { waitFor } from '../support/wait-for';
 import { type LogFixture, unique } from './log-fixture';
 
@@ -8,16 +8,20 @@ function assignByName(members: readonly GroupMember[]) {
   return new Map(
     members.map(({ id, userData }) => [
       id,
-      [
-        { topic: userData.toString(), partition: 0 },
-        { topic: 'shared', partition: members.length },
-      ],
+      {
+        partitions: [
+          { topic: userData.toString(), partition: 0 },
+          { topic: 'shared', partition: members.length },
+        ],
+      },
     ]),
   );
 }
 
 export async function joinAs(log: Log, groupId: string, name: string, options: Partial<GroupOptions> = {}) {
   const assignments: (readonly TopicPartition[])[] = [];
+  const generations: GroupGeneration[] = [];
+  const userData: (Buffer | undefined)[] = [];
   const failures: Error[] = [];
   const membership = await log.joinGroup({
     groupId,
@@ -25,7 +29,11 @@ export async function joinAs(log: Log, groupId: string, name: string, options: P
     sessionTimeout: 10_000,
     userData: () => Buffer.from(name),
     assign: assignByName,
-    onAssignment: (partitions) => assignments.push(partitions),
+    onAssignment: (assignment, generation) => {
+      assignments.push(assignment.partitions);
+      userData.push(assignment.userData);
+      generations.push(generation);
+    },
     onFailure: (error) => failures.push(error),
     ...options,
   });
@@ -34,7 +42,7 @@ export async function joinAs(log: Log, groupId: string, name: string, options: P
       .at(-1)
       ?.map(({ topic, partition }) => `${topic}/${partition}`)
       .join(' ');
-  return { membership, assignments, failures, holds };
+  return { membership, assignments, userData, failures, holds, generation: () => generations.at(-1)! };
 }
 
 export function groupContract(fixture: LogFixture) {
@@ -68,6 +76,43 @@ export function groupContract(fixture: LogFixture) {
     const b = await joinAs(await fixture.connect(), group, 'b', { userData: () => Buffer.alloc(0), assign });
     await a.membership.confirm();
     expect([a.holds(), b.assignments]).toEqual(['new/0 shared/1', [[]]]);
+  });
+
+  test("give each member the leader's user data, with partitions or without", async () => {
+    const group = unique('group');
+    const bytesFor = (name: Buffer | string) => Buffer.concat([Buffer.from([0, 255]), Buffer.from(name)]);
+    const assign = (members: readonly GroupMember[]) =>
+      new Map(
+        members.map(({ id, userData }) => [
+          id,
+          { partitions: `${userData}` === 'a' ? [{ topic: 'a', partition: 0 }] : [], userData: bytesFor(userData) },
+        ]),
+      );
+    const a = await joinAs(fixture.log, group, 'a', { assign });
+    const b = await joinAs(await fixture.connect(), group, 'b', { assign });
+    await a.membership.confirm();
+    expect([a.holds(), a.userData.at(-1)]).toEqual(['a/0', bytesFor('a')]);
+    expect([b.holds(), b.userData.at(-1)]).toEqual(['', bytesFor('b')]);
+  });
+
+  test.each(['leader', 'follower'])('rebalance when the %s joins again with new user data', async (role) => {
+    const group = unique('group');
+    const names = { leader: 'a', follower: 'b' };
+    const join = (log: Log, name: keyof typeof names) =>
+      joinAs(log, group, name, { userData: () => Buffer.from(names[name]) });
+    const leader = await join(fixture.log, 'leader');
+    const follower = await join(await fixture.connect(), 'follower');
+    await leader.membership.confirm();
+    const before = [leader.generation(), follower.generation()];
+    expect(before[0].id).toBe(before[1].id);
+    expect(before[0].memberId).not.toBe(before[1].memberId);
+
+    Object.assign(names, { leader: 'c', follower: 'd' });
+    (role === 'leader' ? leader : follower).membership.rejoin();
+    await waitFor('both to hear', () => leader.holds() === 'c/0 shared/2' && follower.holds() === 'd/0 shared/2');
+    expect([leader.generation(), follower.generation()]).toEqual(
+      before.map(({ id, memberId }) => ({ id: id + 1, memberId })),
+    );
   });
 
   test('confirm only after a rebalance that has begun, and without causing one', async () => {

@@ -1,6 +1,7 @@
 import { UnavailableError } from '../../src/base/basics/errors';
 import { type Log, MissingTopicError, OffsetOutOfRangeError } from '../../src/base/log/log';
 import { waitFor } from '../support/wait-for';
+import { generationContract } from './generation-contract';
 import { groupContract } from './group-contract';
 import { logFixture, type LogFixture, unique } from './log-fixture';
 import { batchesOf, readAll, readValues, recordsIn, writeOf } from './records';
@@ -13,6 +14,7 @@ export function logContract(connect: () => Log | Promise<Log>) {
   describe('reading', () => readingContract(fixture));
   describe('transactions', () => transactionContract(fixture));
   describe('groups', () => groupContract(fixture));
+  describe('commits that name a generation', () => generationContract(fixture));
 }
 
 function topicContract(fixture: LogFixture) {
@@ -170,6 +172,16 @@ function readingContract(fixture: LogFixture) {
     expect(await poll()).toEqual({ start: 0, stable: 0, end: 0, batches: [], nextOffset: 0 });
     const polling = waitFor('data', async () => recordsIn((await poll()).batches)[0]);
     await fixture.commit(writeOf(place, 'a'));
+    expect(await polling).toMatchObject({ value: 'a' });
+  });
+
+  test('ends a long wait for several partitions once data has come', async () => {
+    const places = await fixture.partitions(2);
+    const poll = (maxWait: number) =>
+      places.map((place) => fixture.log.fetch({ ...place, offset: 0 }, { wait: true, maxWait }));
+    expect(await Promise.all(poll(10))).toMatchObject([{ nextOffset: 0 }, { nextOffset: 0 }]);
+    const polling = waitFor('data', async () => recordsIn((await Promise.all(poll(3000)))[1].batches)[0]);
+    await fixture.commit(writeOf(places[1], 'a'));
     expect(await polling).toMatchObject({ value: 'a' });
   });
 

@@ -1,5 +1,5 @@
 import { TidemarkError, UnavailableError } from '../../src/base/basics/errors';
-import { MissingTopicError, TransactionLostError } from '../../src/base/log/log';
+import { MissingTopicError, TransactionAbortedError, TransactionLostError } from '../../src/base/log/log';
 import { type LogFixture, unique } from './log-fixture';
 import { batchesOf, readValues, recordsIn, settled, type TestRecord, writeOf } from './records';
 
@@ -85,7 +85,7 @@ export function transactionContract(fixture: LogFixture) {
   });
 
   test.each(['write', 'commit', 'commit with offsets'])(
-    'are aborted by a fence, and the old holder cannot %s',
+    'are aborted by a fence, and the old holder learns so when it tries to %s',
     async (step) => {
       const [place] = await fixture.partitions(1);
       const id = unique('task');
@@ -96,7 +96,7 @@ export function transactionContract(fixture: LogFixture) {
       await owner.write([writeOf(place, 'kept')]);
       const group = step === 'commit' ? undefined : { id: unique('group'), offsets: [{ ...place, offset: 1 }] };
       await expect(step === 'write' ? zombie.write([writeOf(place, 'lost')]) : zombie.commit(group)).rejects.toThrow(
-        TransactionLostError,
+        TransactionAbortedError,
       );
       await expect(zombie.abort()).rejects.toThrow(TransactionLostError);
       await owner.commit();
