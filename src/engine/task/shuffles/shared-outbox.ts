@@ -11,6 +11,8 @@ import { taskSet } from './task-set';
 const MARKERS_PER_SECOND = 800;
 /** Markers do not wait for that limit if there are this many rows for each. */
 const ROWS_PER_MARKER = 2;
+/** More than a frame's head and its batch add to its items, apart from the bit for each sending task. */
+const MOST_OVERHEAD = 256;
 
 /** What an outbox needs of each task's `ShuffleWriter`. */
 export interface OutboxMember {
@@ -48,6 +50,7 @@ export class SharedOutbox {
     this.head = { stageId: job.stageId(shuffle.from), sender, sequence: 0 };
     this.sequences = new Array<number>(shuffle.partitions).fill(0);
     this.frames = new OpenFrames(shuffle.partitions, true, (partition, items) => {
+      this.checkSize(partition, items);
       if (!this.finished.has(partition)) this.finished.set(partition, []);
       this.finished.get(partition)!.push(Buffer.from(items));
     });
@@ -100,6 +103,18 @@ export class SharedOutbox {
       writer.add(now, null, 0, frame, frame.length);
     }
     return { topic, partition, batches: writer.take() };
+  }
+
+  /**
+   * Throws if a frame is too large for the topic. That is checked as its last row is added, so that the error names the
+   * record, and also for a frame that is handed over, so that a job's fate does not depend on where its tasks run.
+   */
+  private checkSize(partition: number, items: Buffer): void {
+    const { topic, from } = this.shuffle;
+    const limit = this.job.limitsOf(topic).maxMessageBytes;
+    if (items.length + from.tasks / 8 + MOST_OVERHEAD < limit) return;
+    const frame = sealFrame({ ...this.head, sequence: this.sequences[partition] }, items);
+    new BatchWriter(limit, topic).add(0, null, 0, frame, frame.length);
   }
 
   private lowestWatermark(except?: OutboxMember): number {

@@ -141,7 +141,8 @@ describeKafka('a steady job', () => {
         await whileRunning([worker], 'the changelog to be compacted', async () => {
           await sendRound(worker, 1);
           const records = await kcatRecords(changelog);
-          return records.length < 100 && records.every(({ offset }) => offset >= end - 10);
+          // Only the checkpoint's base is older.
+          return records.length < 100 && records.filter(({ offset }) => offset < end - 10).length <= 1;
         });
       }
       await whileRunning([worker], 'the shuffle to be purged', async () =>
