@@ -3,7 +3,7 @@ import type { Log } from '../../base/log/log';
 import { readRange } from '../../base/log/read-range';
 import type { RecordCursor } from '../../base/log/record-cursor';
 import type { Manifest } from '../../engine/plan/manifest';
-import { changelogTopic, manifestTopic, progressTopic } from '../../engine/plan/topic-names';
+import { changelogTopic, deltaTopic, manifestTopic, progressTopic } from '../../engine/plan/topic-names';
 import { fenceTasks, refuseIfRunning } from '../savepoint/stopped-job';
 import { internalSpecs } from '../worker/setup/job-setup';
 import { findManifest, readProgress } from './stored-job';
@@ -54,6 +54,8 @@ async function leftovers(log: Log, job: string, likelyTopics: readonly string[])
       for (const { topic, source } of get(task)!.inputs) if (source === undefined) own.add(topic);
     }
   }
+  // A delta's checksum also covers its base, so that topic cannot be told by its own records.
+  if (own.size > 0) own.add(deltaTopic(job));
   return [...(await log.describeTopics([...own])).keys()].sort();
 }
 
