@@ -23,12 +23,28 @@ export async function requireManifest(log: Log, job: string): Promise<Manifest> 
 }
 
 export async function readProgress(log: Log, job: string): Promise<ProgressRecords> {
+  return (await followProgress(log, job)).records;
+}
+
+/** The tasks' latest progress records. `catchUp` adds those that have been committed since. */
+export interface FollowedProgress {
+  readonly records: ProgressRecords;
+  readonly catchUp: () => Promise<void>;
+}
+
+export async function followProgress(log: Log, job: string): Promise<FollowedProgress> {
   const place = { topic: progressTopic(job), partition: 0 };
   const records = new ProgressRecords(place.topic);
-  if (!(await log.describeTopics([place.topic])).has(place.topic)) return records;
-  const [{ start, stable }] = await log.bounds([place]);
-  for await (const { cursor } of readRange(log, { ...place, offset: start }, stable)) {
-    while (cursor.next()) records.add(cursor);
-  }
-  return records;
+  const exists = (await log.describeTopics([place.topic])).has(place.topic);
+  let offset = 0;
+  const catchUp = async (): Promise<void> => {
+    if (!exists) return;
+    const [{ start, stable }] = await log.bounds([place]);
+    for await (const { cursor, fetched } of readRange(log, { ...place, offset: Math.max(offset, start) }, stable)) {
+      while (cursor.next()) records.add(cursor);
+      offset = fetched.nextOffset;
+    }
+  };
+  await catchUp();
+  return { records, catchUp };
 }

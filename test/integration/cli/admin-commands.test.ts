@@ -7,6 +7,7 @@ import { projectRoot, runCli } from '../../support/cli';
 import { concurrentTests } from '../../support/concurrent-tests';
 import { CountJob, Site } from '../../support/runs/count-job';
 import { brokers, describeKafka, kcat, uniqueName, waitFor } from '../../support/servers/kafka';
+import { Api, RequestGate } from '../../support/servers/request-gate';
 import { tempFolder } from '../../support/temp-folder';
 
 describeKafka('the commands that look into a job, or reset it', () => {
@@ -23,6 +24,30 @@ describeKafka('the commands that look into a job, or reset it', () => {
   const topicsOf = async (prefix) => (await site.admin.listTopics()).filter((name) => name.startsWith(prefix)).sort();
   const resetWith = (name, input) =>
     spawnSync(process.execPath, [join(projectRoot, 'dist/cli/main.js'), 'reset', name], { input, encoding: 'utf8' });
+
+  test('status takes no old report for lag, but shows the lag of a worker that cannot commit', async () => {
+    const job = await CountJob.create(site);
+    const gate = new RequestGate();
+    // With 40 tasks, the worker reports every two seconds.
+    const app = new Topology(job.name, { parallelism: 38 });
+    app
+      .source(topic(job.input, { value: string() }))
+      .keyBy((word) => word)
+      .reduce('last', (_, word) => word)
+      .to(topic(job.output, { value: string() }));
+    const worker = site.run(app, { kafka: gate.kafka, sessionTimeout: '60s' });
+    await statusOnce(job.name, ({ tasks }) => tasks.every(({ starts }) => starts > 0));
+    for (let round = 0; round < 2; round++) {
+      await job.send('abcd');
+      await job.written([worker]);
+      expect((await jobStatus(site.log, job.name)).lag).toBe(0);
+    }
+    gate.hold(Api.Produce);
+    await job.send('abc');
+    const { lag } = await jobStatus(site.log, job.name).finally(() => gate.release());
+    expect(lag).toBe(3);
+    await worker.stop();
+  });
 
   test('status shows owners, lag, counts and what holds time, from Kafka alone, running or stopped', async () => {
     const [name, input] = [uniqueName('held'), uniqueName('pv')];

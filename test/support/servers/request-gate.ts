@@ -1,7 +1,15 @@
 import { connect } from 'node:net';
 import type { ISocketFactory } from 'kafkajs';
 
-export const Api = { Produce: 0, Fetch: 1, Heartbeat: 12, AddOffsetsToTxn: 25, EndTxn: 26 };
+export const Api = {
+  Produce: 0,
+  Fetch: 1,
+  Heartbeat: 12,
+  AddPartitionsToTxn: 24,
+  AddOffsetsToTxn: 25,
+  EndTxn: 26,
+  TxnOffsetCommit: 28,
+};
 
 /** Stands between one client and its brokers: it counts requests, holds them back, or refuses them in Kafka's place. */
 export class RequestGate {

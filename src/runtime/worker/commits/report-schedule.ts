@@ -8,6 +8,11 @@ const LONGEST_INTERVAL = 5000;
 const WATCHED_MS_PER_TASK = 10;
 const LONGEST_WATCHED_INTERVAL = 1000;
 
+/** The longest that a worker with this many tasks puts off a report. */
+export function reportInterval(tasks: number): number {
+  return Math.min(tasks * MS_PER_TASK, LONGEST_INTERVAL);
+}
+
 /**
  * Decides when a worker's tasks of one stage write their progress records, where nothing urgent has changed. Reports
  * fall due at multiples of the interval, so those of all stages share a commit.
@@ -30,7 +35,7 @@ export class ReportSchedule {
     const isWatched = this.isAligned || (hasIdleTasks && activeAt !== undefined);
     const interval = isWatched
       ? Math.min(tasks * WATCHED_MS_PER_TASK, LONGEST_WATCHED_INTERVAL)
-      : Math.min(tasks * MS_PER_TASK, LONGEST_INTERVAL);
+      : reportInterval(tasks);
     // The second case is a wall clock that was set back.
     return this.reportedAt > now ? now : (Math.floor(this.reportedAt / interval) + 1) * interval;
   }

@@ -167,6 +167,25 @@ describeBrowser('the dashboard', (open) => {
     expect(await page.locator('.rate').textContent()).toBe('120/s');
   });
 
+  test.each([60, 100])(
+    'keeps a steady rate while %i tasks report rarely, and drops it once they stop',
+    async (count) => {
+      const [interval, poll, stopsAt] = [count * 50, 1013, 60_000];
+      const statuses = Array.from({ length: 75 }, (_, index) => {
+        const reportedAt = Math.floor(Math.min(index * poll, stopsAt) / interval) * interval;
+        const tasks = Array.from({ length: count }, (_, partition) => task(`0/${partition}`, 1, reportedAt / count));
+        return statusWith({ now: NOON + index * poll }, { tasks });
+      });
+      const { page } = await open(await serveStatuses([statusWith({})]));
+      const shown: number[] = await page.evaluate(`import('/page/rates.mjs').then(({ Rates }) => {
+      const rates = new Rates();
+      return ${JSON.stringify(statuses)}.map((status) => (rates.add(status), rates.of([{ id: 'in' }])));
+    })`);
+      expect(shown.slice(5, 60).filter((rate) => Math.abs(rate - 1000) > 150)).toEqual([]);
+      expect(shown.at(-1)).toBe(0);
+    },
+  );
+
   test('shows restores, an outage and a branching graph on a phone in the dark', async () => {
     const nodes = [node('a', 'source'), node('b', 'source'), node('join'), node('w'.repeat(200)), node('out', 'sink')];
     const edges = [
