@@ -69,6 +69,7 @@ const THOROUGH = files([
 const SAMPLED = files([
   'conformance/conformance',
   'integration/connectors/redis/redis-sharing',
+  'integration/runtime/worker/zombie',
   'simulation/simulation',
   'unit/damage/avro',
   'unit/damage/files',

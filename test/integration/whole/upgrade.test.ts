@@ -1,6 +1,6 @@
-import { Kafka, Partitioners, logLevel } from 'kafkajs';
 import { brokers, describeKafka, skipLoudly, testWithKcat, uniqueName, waitFor } from '../../support/servers/kafka';
 import { boundsOf, createTopic, kcatRecords, kcatValues } from '../../support/servers/topics';
+import { beforeAnyTimeOut } from '../../support/servers/witness-transaction';
 import { buildOf, root, whyNoBuildOf } from '../../support/upgrade/release-build';
 import { KEYS, PARTITIONS, Traffic, WINDOW_SIZE } from '../../support/upgrade/traffic';
 import { WorkerProcess } from '../../support/upgrade/worker-process';
@@ -40,30 +40,6 @@ describeKafka(`a job that release ${RELEASE} started`, () => {
           names.every((name) => fresh.some(({ by }) => by === name)),
       );
     });
-  }
-
-  /**
-   * Runs `work` within a transaction whose time-out is below the workers' 60 s. Kafka would abort it no later than any
-   * that a worker begins meanwhile, so its commit proves that `work` waited for no such abort.
-   */
-  async function beforeAnyTimeOut(work: () => Promise<void>) {
-    const producer = new Kafka({ brokers, logLevel: logLevel.NOTHING }).producer({
-      transactionalId: uniqueName('witness'),
-      transactionTimeout: 55_000,
-      createPartitioner: Partitioners.DefaultPartitioner,
-    });
-    try {
-      const topic = (await createTopic('witness')).name;
-      await producer.connect();
-      const transaction = await producer.transaction();
-      await transaction.send({ topic, messages: [{ value: 'open' }] });
-      await work();
-      await transaction.commit().catch((cause) => {
-        throw new Error("The job went on only once the dead worker's transaction had timed out.", { cause });
-      });
-    } finally {
-      await producer.disconnect();
-    }
   }
 
   /** Kills a worker once `isReady` says that it has left enough transactions open, and waits for the others' output. */

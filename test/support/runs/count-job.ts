@@ -120,6 +120,14 @@ export class CountJob {
     await kcat(['-P', '-t', this.input, '-p', String(partition)], options);
   }
 
+  /** Waits until the job's group has settled with this many members. */
+  async members(count: number): Promise<void> {
+    await waitFor(`${count} members`, async () => {
+      const [{ state, members }] = (await this.site.admin.describeGroups([this.name])).groups;
+      return state === (count > 0 ? 'Stable' : 'Empty') && members.length === count;
+    });
+  }
+
   /** Waits for `count` rows, by default one for each word. Fails at once if one of the workers does. */
   async written(workers: Worker[] = [], count = this.words.length): Promise<void> {
     const hasAll = async () => {

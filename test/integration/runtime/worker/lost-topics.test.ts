@@ -1,7 +1,7 @@
 import { concurrentTests } from '../../../support/concurrent-tests';
 import { CountJob, Site } from '../../../support/runs/count-job';
-import { brokers, describeKafka } from '../../../support/servers/kafka';
-import { RequestGate } from '../../../support/servers/request-gate';
+import { brokers, describeKafka, waitFor } from '../../../support/servers/kafka';
+import { Api, RequestGate } from '../../../support/servers/request-gate';
 
 const AFRESH = /run the job under a new name/i;
 
@@ -26,6 +26,14 @@ describeKafka('a job that loses an internal topic', () => {
     await job.send('abcdef');
     await job.written([worker]);
     if (when === 'stopped') await worker.stop();
+    // Progress is reported some time after the rows.
+    else
+      await waitFor('the worker to be quiet', async () => {
+        const [writes, beats] = [gate.count(Api.AddPartitionsToTxn), gate.count(Api.Heartbeat)];
+        await waitFor('heartbeats', () => gate.count(Api.Heartbeat) >= beats + 3);
+        const [{ stable, end }] = await site.bounds(`${job.name}-progress`);
+        return stable === end && gate.count(Api.AddPartitionsToTxn) === writes;
+      });
     const lost = `${job.name}-${suffix}`;
     gate.hold();
     await lose(lost, how);
@@ -39,7 +47,7 @@ describeKafka('a job that loses an internal topic', () => {
 
   for (const [suffix, how, when] of [
     ...losses(['manifest', 'changelog-2', 'shuffle-count'], ['quiet', 'stopped']),
-    ...losses(['changelog-2', 'shuffle-count'], ['busy']),
+    ...losses(['changelog-2', 'shuffle-count', 'checkpoint-deltas'], ['busy']),
   ])
     test(`stops, stays stopped, and can start afresh: ${suffix} ${how} while it is ${when}`, async () => {
       const { job, worker, lost } = await afterLoss(suffix, how, when);
@@ -51,7 +59,10 @@ describeKafka('a job that loses an internal topic', () => {
         expect(message).toMatch(AFRESH);
       }
       const before = await site.read(job.output);
-      expect(before.toSorted()).toEqual(['a 1', 'b 1', 'c 1', 'd 1', 'e 1', 'f 1']);
+      const counted = ['a 1', 'b 1', 'c 1', 'd 1', 'e 1', 'f 1'];
+      // A row that stays within the worker needs no shuffle topic.
+      const mayGoOn = suffix === 'shuffle-count' && when === 'busy';
+      expect(before.toSorted()).toEqual(mayGoOn && before.length > 6 ? [...counted, 'a 2'].sort() : counted);
 
       // The advice has two ways, and the cases share them out.
       const internal = (await site.admin.listTopics()).filter((name) => name.startsWith(job.name));
@@ -60,7 +71,7 @@ describeKafka('a job that loses an internal topic', () => {
       await job.written([fresh], before.length + job.words.length);
       await fresh.stop();
       const again = (await site.read(job.output)).slice(before.length);
-      expect(again.sort()).toEqual([...before, ...(when === 'busy' ? ['a 2'] : [])].sort());
+      expect(again.sort()).toEqual([...counted, ...(when === 'busy' ? ['a 2'] : [])].sort());
     });
 
   for (const [suffix, how, when] of losses(['progress'], ['quiet', 'busy', 'stopped']))
@@ -71,6 +82,13 @@ describeKafka('a job that loses an internal topic', () => {
         expect(await job.run().failure()).toContain('create it with 1 partition and cleanup.policy=compact');
         await site.log.createTopics([{ name: lost, partitions: 1, config: { 'cleanup.policy': 'compact' } }]);
       }
+      await job.send('abcdef');
+      await job.expectExact(job.run());
+    });
+
+  for (const how of ['deleted', 'recreated'])
+    test(`goes on with all its state: checkpoint-deltas ${how} after a clean stop`, async () => {
+      const { job } = await afterLoss('checkpoint-deltas', how, 'stopped');
       await job.send('abcdef');
       await job.expectExact(job.run());
     });

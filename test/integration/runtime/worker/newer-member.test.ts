@@ -9,7 +9,7 @@ describeKafka('a worker of a later release', () => {
     const userData = (version) => () => Buffer.from(JSON.stringify({ version, generation: 1, stages: [], owned: [] }));
     const old = await joinAs(log, group, 'old', { userData: userData(1), assign: assignTasks });
     const assign = (members) =>
-      new Map(members.map(({ id }) => [id, [{ topic: 'shared', partition: members.length }]]));
+      new Map(members.map(({ id }) => [id, { partitions: [{ topic: 'shared', partition: members.length }] }]));
     const later = await joinAs(log, group, 'later', { userData: userData(2), assign } as never);
     await waitFor('the later one to be alone', () => later.holds() === 'shared/1');
     expect(old.failures.map(({ message }) => message)).toEqual([

@@ -70,17 +70,24 @@ describeLocalKafka('workers on a broker that compacts by default', () => {
       }
     });
 
-    test("wait for a stranger's open transaction in the changelog, and start from what came after it", async () => {
+    test("wait for a stranger's open transaction in the changelog, while running and in a restore", async () => {
       const job = await CountJob.create(site);
       const changelog = `${job.name}-changelog-2`;
       const first = job.run();
       await job.send('a');
       await job.written([first]);
       const stranger = await site.log.fence(`${job.name}-stranger`);
-      await stranger.write([0, 1].map((partition) => writeOf({ topic: changelog, partition }, 'not state')));
+      const intrude = () =>
+        stranger.write([0, 1].map((partition) => writeOf({ topic: changelog, partition }, 'not state')));
+      await intrude();
       await job.send('a');
+      // Until it ends, it may be the work of another owner.
+      await waitFor('the task to start again', () => first.lines.info.some((line) => line.includes('starts again')));
+      expect(await site.read(job.output)).toEqual(['a 1']);
+      await stranger.abort();
       await job.expectExact(first);
 
+      await intrude();
       const second = job.run();
       await job.send('a');
       const states = () => second.status().tasks.map(({ state }) => state);

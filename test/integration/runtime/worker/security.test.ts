@@ -6,8 +6,10 @@ import { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatter
 import { CliProcess, projectRoot } from '../../../support/cli';
 import { concurrentTests } from '../../../support/concurrent-tests';
 import { CountJob, Site } from '../../../support/runs/count-job';
-import { describeLocalKafka, uniqueName } from '../../../support/servers/kafka';
+import { freezingJob } from '../../../support/runs/freezing-job';
+import { describeLocalKafka, uniqueName, waitFor } from '../../../support/servers/kafka';
 import { type LocalKafka, startLocalKafka } from '../../../support/servers/local-kafka';
+import { Api } from '../../../support/servers/request-gate';
 import { tempFolder } from '../../../support/temp-folder';
 
 const PASSWORD = 'right-horse-battery';
@@ -31,6 +33,13 @@ describeLocalKafka('a worker with TLS, SCRAM and ACLs', () => {
     brokers,
     ssl,
     sasl: { mechanism: 'scram-sha-256' as const, username: 'alice', password },
+  });
+  const environment = () => ({
+    KAFKA_BROKERS: brokers.join(),
+    KAFKA_SSL_CA: join(tempFolder({ 'ca.pem': ssl.ca }), 'ca.pem'),
+    KAFKA_SASL_MECHANISM: 'scram-sha-256',
+    KAFKA_SASL_USERNAME: 'alice',
+    KAFKA_SASL_PASSWORD: PASSWORD,
   });
 
   beforeAll(async () => {
@@ -107,6 +116,33 @@ describeLocalKafka('a worker with TLS, SCRAM and ACLs', () => {
     expect((await site.bounds(`${job.name}-shuffle-count`)).some(({ start }) => start > 0)).toBe(true);
   });
 
+  test('hands tasks over, and takes over from a worker that was killed in a transaction, on the same ACLs', async () => {
+    const job = await jobWith(ACLS);
+    const { cwd, freeze } = freezingJob(job, Api.EndTxn);
+    const victim = new CliProcess(['run', 'app.mjs', '--session-timeout', '5s'], { cwd, env: environment() });
+    try {
+      await job.written();
+      const worker = job.run({ kafka: kafkaWith() });
+      await waitFor(
+        'two tasks to move',
+        () => worker.status().tasks.filter(({ state }) => state === 'running').length === 2,
+      );
+      await Promise.all([job.send('abcd', 0), job.send('abcd', 1)]);
+      await job.written([worker]);
+      await freeze();
+      const { stderr } = await victim.kill('SIGKILL');
+      const restarted = job.run({ kafka: kafkaWith() });
+      await job.send('abcd');
+      await job.expectExact(worker, restarted);
+      expect([worker.lines.warn, restarted.lines.warn]).toEqual([[], []]);
+      expect(inspect([stderr, worker.lines, restarted.lines], { maxStringLength: null })).not.toMatch(
+        /AUTHORIZATION|allows this user/,
+      );
+    } finally {
+      await victim.kill('SIGKILL');
+    }
+  });
+
   for (const missing of ACLS) {
     const { resource, name, operation, without } = missing;
     test(`without ${operation} on ${resource} ${name}, ${without}`, async () => {
@@ -164,14 +200,8 @@ describeLocalKafka('a worker with TLS, SCRAM and ACLs', () => {
 
   test('runs, shows its status and is reset with TLS and SASL from the environment, on the same ACLs', async () => {
     const job = await jobWith(ACLS);
-    const cwd = tempFolder({ 'app.ts': job.source(), 'ca.pem': ssl.ca });
-    const env = {
-      KAFKA_BROKERS: brokers.join(),
-      KAFKA_SSL_CA: 'ca.pem',
-      KAFKA_SASL_MECHANISM: 'scram-sha-256',
-      KAFKA_SASL_USERNAME: 'alice',
-      KAFKA_SASL_PASSWORD: PASSWORD,
-    };
+    const cwd = tempFolder({ 'app.ts': job.source() });
+    const env = environment();
     const command = (...args: string[]) => new CliProcess([...args, '--log-level', 'debug'], { cwd, env });
     const cli = command('run', 'app.ts');
     await job.written().finally(() => cli.kill('SIGTERM'));
@@ -183,7 +213,7 @@ describeLocalKafka('a worker with TLS, SCRAM and ACLs', () => {
     expect(results).toMatchObject([
       { status: 0 },
       { status: 0, stdout: expect.stringContaining('read 5, written 5') },
-      { status: 0, stdout: expect.stringContaining('Deleted 5 topics') },
+      { status: 0, stdout: expect.stringContaining('Deleted 6 topics') },
     ]);
     expectNoPassword(results);
   });

@@ -1,32 +1,32 @@
-import { existsSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import type { Worker } from 'tidemark';
+import { jobStatus } from '../../../../src/runtime/admin/job-status';
 import { CliProcess } from '../../../support/cli';
 import { concurrentTests } from '../../../support/concurrent-tests';
 import { CountJob, Site } from '../../../support/runs/count-job';
+import { freezingJob } from '../../../support/runs/freezing-job';
 import { brokers, describeKafka, waitFor } from '../../../support/servers/kafka';
+import { Api } from '../../../support/servers/request-gate';
+import { beforeAnyTimeOut } from '../../../support/servers/witness-transaction';
 import { tempFolder } from '../../../support/temp-folder';
 
 const BLOCK = `if (word === 'slow') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 3000)`;
 const ADVICE = /blocked the event loop for \d+ ms.*sessionTimeout of 2000 ms\. Raise sessionTimeout/;
 
-describeKafka('workers that die, freeze or block', () => {
+const runningTasks = (worker: Worker) =>
+  worker.status().tasks.flatMap(({ id, state }) => (state === 'running' ? [id] : []));
+
+describeKafka('workers that join, die or block', () => {
   let site: Site;
   const processes: CliProcess[] = [];
   beforeAll(async () => void (site = await Site.open(brokers)));
   afterAll(() => Promise.all([site.close(), ...processes.map((cli) => cli.kill('SIGKILL'))]));
   const test = concurrentTests();
 
-  function spawn(cwd: string) {
-    const cli = new CliProcess(['run', 'app.mjs', '-b', brokers.join(), '--session-timeout', '2s'], { cwd });
+  function spawn(cwd: string, session = '2s') {
+    const cli = new CliProcess(['run', 'app.mjs', '-b', brokers.join(), '--session-timeout', session], { cwd });
     processes.push(cli);
     return cli;
   }
-
-  const members = (job: CountJob, count: number) =>
-    waitFor(`${count} members`, async () => {
-      const [group] = (await site.admin.describeGroups([job.name])).groups;
-      return group.state === 'Stable' && group.members.length === count;
-    });
 
   test('a worker that is killed in mid-window and comes back gives the rows of an undisturbed run', async () => {
     const job = await CountJob.create(site);
@@ -72,42 +72,44 @@ describeKafka('workers that die, freeze or block', () => {
     expect((await site.read(job.output)).sort()).toEqual([...'abcd'].flatMap((w) => [`${w} 0 10`, `${w} 10000 2`]));
   });
 
-  test('a worker that froze just before a commit has it refused after a takeover, and rejoins', async () => {
-    const job = await CountJob.create(site);
-    // It stops itself with a transaction's rows written, as its request to commit them is about to leave.
-    const prelude = `import { existsSync, rmSync, writeFileSync } from 'node:fs';
-      import { Socket } from 'node:net';
-      const { write } = Socket.prototype;
-      let wroteRows = false;
-      Socket.prototype.write = function (request, ...rest) {
-        const api = Buffer.isBuffer(request) ? request.readInt16BE(4) : -1;
-        wroteRows ||= api === 0 && request.includes('frozen 1');
-        if (api === 26 && wroteRows && request.includes('-task-2-') && existsSync('armed')) {
-          rmSync('armed');
-          writeFileSync('frozen', '');
-          process.kill(process.pid, 'SIGSTOP');
-        }
-        return write.call(this, request, ...rest);
-      };`;
-    const cwd = tempFolder({ 'app.mjs': job.source({ prelude }) });
-    const sleeper = spawn(cwd);
-    await job.send('abcd');
-    await job.written();
-    writeFileSync(join(cwd, 'armed'), '');
-    await job.send(['frozen']);
-    await waitFor('the worker to freeze', () => existsSync(join(cwd, 'frozen')));
+  for (const isAlone of [true, false]) {
+    const heir = isAlone ? 'a worker that finds the group empty' : 'the other worker';
+    test(`${heir} takes over from one that was killed in a transaction, before that times out`, async () => {
+      const job = await CountJob.create(site);
+      const { cwd, freeze } = freezingJob(job, Api.EndTxn);
+      const victim = spawn(cwd, '4s');
+      const survivor = isAlone ? undefined : job.run({ sessionTimeout: '10s' });
+      await victim.printed('this worker has tasks');
+      if (survivor) await waitFor('the tasks to be shared', () => runningTasks(survivor).length === 2);
+      await job.send('abcd');
+      await job.written();
+      await beforeAnyTimeOut(async () => {
+        await freeze();
+        expect((await site.bounds(job.output)).map(({ stable, end }) => stable < end)).toEqual([true]);
+        await victim.kill('SIGKILL');
+        if (isAlone) await job.members(0);
+        await job.send('abcd');
+        await job.expectExact(survivor ?? job.run());
+      });
+    });
+  }
 
-    const mapping = job.run({ sessionTimeout: '5s' });
-    await job.send(['frozen', ...'abcd']);
-    await job.written([mapping]);
-    void sleeper.kill('SIGCONT');
-    await sleeper.printed('a newer holder fenced it');
-    await members(job, 2);
-    await mapping.stop();
-    await job.send(['frozen', ...'abcd']);
-    await job.written();
-    expect((await sleeper.kill('SIGTERM')).status).toBe(0);
-    await job.expectExact(mapping);
+  test('a worker that joins and leaves under traffic makes only the tasks that move restore', async () => {
+    const job = await CountJob.create(site);
+    const first = job.run({ sessionTimeout: '30s' });
+    const withTraffic = (description: string, condition: () => boolean) =>
+      waitFor(description, async () => (await Promise.all([job.send('abcd', 0), job.send('abcd', 1)]), condition()));
+    await withTraffic('all tasks to run', () => runningTasks(first).length === 4);
+    const second = job.run({ sessionTimeout: '30s' });
+    await withTraffic('two tasks to move', () => runningTasks(second).length === 2);
+    const [stayed, moved] = [runningTasks(first), runningTasks(second)];
+    void second.stop();
+    await withTraffic('them to move back', () => runningTasks(first).length === 4);
+    await job.expectExact(first, second);
+    const { tasks } = await jobStatus(site.log, job.name);
+    expect(Object.fromEntries(tasks.map(({ id, starts }) => [id, starts]))).toEqual(
+      Object.fromEntries([...stayed.map((id) => [id, 1]), ...moved.map((id) => [id, 3])]),
+    );
   });
 
   for (const count of [1, 2]) {
@@ -115,7 +117,7 @@ describeKafka('workers that die, freeze or block', () => {
       const job = await CountJob.create(site);
       const cwd = tempFolder({ 'app.mjs': job.source({ onWord: BLOCK }) });
       const workers = Array.from({ length: count }, () => spawn(cwd));
-      await members(job, count);
+      await job.members(count);
       await job.send(['a', 'b', 'slow', 'a', 'b']);
       await job.written();
       await job.send('ab');

@@ -24,10 +24,11 @@ describeKafka("a job's topics", () => {
     const kept = { 'retention.ms': '-1', 'retention.bytes': '-1' };
     const rolled = { ...kept, 'segment.bytes': String(32 << 20), 'segment.ms': '600000' };
     const compact = { 'cleanup.policy': 'compact' };
-    expect(names).toHaveLength(5);
+    expect(names).toHaveLength(6);
     expect(Object.fromEntries(topics)).toMatchObject({
       [`${app.name}-manifest`]: { partitions: 1, config: { ...kept, ...compact } },
       [`${app.name}-progress`]: { partitions: 1, config: { ...kept, ...compact, 'segment.ms': '60000' } },
+      [`${app.name}-checkpoint-deltas`]: { partitions: 1, config: { ...kept, ...compact, 'segment.ms': '60000' } },
       [`${app.name}-changelog-1`]: { partitions: 2, config: { ...rolled, ...compact } },
       [`${app.name}-changelog-2`]: { partitions: 3, config: { ...rolled, ...compact } },
       [`${app.name}-shuffle-sum`]: { partitions: 3, config: { ...rolled, 'cleanup.policy': 'delete' } },
