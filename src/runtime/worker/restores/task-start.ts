@@ -55,7 +55,12 @@ async function startOn(
   await progress.catchUp();
   const hasStartedBefore = progress.board.task(stage, partition) !== undefined;
   const { restored: logged, end } = await restore(context, changelog, store);
-  checkCheckpoint(logged, hasStartedBefore, job, changelog);
+  if (lacksCheckpoint(logged, hasStartedBefore)) {
+    // A partition leader that has been replaced may have kept the checkpoint from the restore.
+    await checkSawEverything(context, { ...changelog, offset: end }, transactor);
+    throw lostCheckpoint(changelog);
+  }
+  checkNotOutdated(logged, job);
   const restored = await withDelta(logged, context, stage, { ...changelog, offset: end }, transactor);
   await checkShuffles(log, job, stage, restored.checkpoint, progress.board);
   const offsets = await startOffsets(log, job, stage, partition, restored);
@@ -92,19 +97,20 @@ async function withDelta(
   }
 }
 
-/** Throws if the checkpoint has been lost, or was written by a newer version of the job. */
-function checkCheckpoint(
-  { checkpoint, tables, cold }: RestoredState,
-  hasStartedBefore: boolean,
-  job: Job,
-  { topic, partition }: TopicPartition,
-): void {
-  if (checkpoint === undefined && (hasStartedBefore || tables.size > 0 || cold?.tables().length)) {
-    throw new TidemarkError(
-      `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ` +
-        `The topic was recreated or emptied, and the task's state and positions are lost. ${START_AFRESH}`,
-    );
-  }
+/** Whether the changelog has no checkpoint although the task has committed before. */
+function lacksCheckpoint({ checkpoint, tables, cold }: RestoredState, hasStartedBefore: boolean): boolean {
+  return checkpoint === undefined && (hasStartedBefore || tables.size > 0 || Boolean(cold?.tables().length));
+}
+
+function lostCheckpoint({ topic, partition }: TopicPartition): TidemarkError {
+  return new TidemarkError(
+    `Changelog '${topic}' partition ${partition} has no checkpoint, though its task has run before. ` +
+      `The topic was recreated or emptied, and the task's state and positions are lost. ${START_AFRESH}`,
+  );
+}
+
+/** Throws if the checkpoint was written by a newer version of the job. */
+function checkNotOutdated({ checkpoint }: RestoredState, job: Job): void {
   if ((checkpoint?.generation ?? 0) > job.manifest.generation) {
     throw new OutdatedError(
       `A newer version of job '${job.name}' has run, so this worker gives its tasks up. Replace it with the new version.`,
