@@ -209,11 +209,13 @@ export class TaskManager {
       );
     const [assigned, toRelease] = [idsOf(assignment.partitions), idsOf(revoked)];
     const before = this.assignedIds();
+    const wasExpelled = this.commits.terms?.generation.memberId !== generation.memberId;
     this.commits.terms = { generation, isCompact: isCompact || (this.commits.terms?.isCompact ?? false) };
     wakeCommits();
     for (const slot of this.slots.values()) {
       if (toRelease.has(slot.id)) slot.release();
       else if (!assigned.has(slot.id)) slot.lose();
+      else if (wasExpelled) slot.fenceAgain().catch(this.onFailure);
     }
     if (this.stopping.signal.aborted) return;
     for (const [id, [stage, partition]] of assigned) {

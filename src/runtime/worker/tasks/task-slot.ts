@@ -3,6 +3,7 @@ import { messageOf } from '../../../base/basics/errors';
 import type { Logger } from '../../../base/basics/logger';
 import { TransactionLostError } from '../../../base/log/log';
 import type { Stage } from '../../../engine/plan/plan';
+import { transactionalId } from '../../../engine/plan/topic-names';
 import { progressKey } from '../../../engine/task/progress/progress';
 import { NO_COUNTS } from '../../../engine/task/task-scope';
 import type { RestoreProgress, TaskStatus } from '../../../engine/task/progress/task-status';
@@ -73,6 +74,22 @@ export class TaskSlot {
     this.released.abort();
     this.previous?.lose();
     this.restored?.fail(new TransactionLostError('The group has given it to another worker.'));
+  }
+
+  /**
+   * Ends any transaction that another worker left open under the task's id while this one was out of the group. It
+   * would block readers until it timed out. A commit of this worker's that the fence cuts short is sent again.
+   */
+  async fenceAgain(): Promise<void> {
+    const { log, job, outages, confirmMembership } = this.context;
+    const { signal } = this.released;
+    const fence = async (): Promise<void> => {
+      await confirmMembership();
+      if (!signal.aborted) await log.fence(transactionalId(job.name, job.stageId(this.stage), this.partition));
+    };
+    await outages.retry(fence, signal).catch((error: unknown) => {
+      if (!signal.aborted) throw error;
+    });
   }
 
   status(): TaskStatus {
