@@ -19,6 +19,10 @@ export function frameOf(event: Event, events: Event[], { rows, range }: { rows?:
 export const versionAt = (event: Event, versions: Event[]): Event | undefined =>
   inTimeOrder(versions).findLast(({ key, ts }) => key === event.key && ts <= event.ts);
 
+/** The id of the last event before `event` that is of the same kind, or -1. */
+export const previousOf = (event: Event, events: Event[], kindOf: (event: Event) => string): number =>
+  events.findLast((other) => other.id < event.id && kindOf(other) === kindOf(event))?.id ?? -1;
+
 export function leftOuterJoin(lefts: Event[], rights: Event[], lower: number, upper: number) {
   return lefts.flatMap((left) => {
     const near = rights.filter(({ key, ts }) => key === left.key && ts >= left.ts + lower && ts <= left.ts + upper);

@@ -4,28 +4,43 @@ import { Task } from '../../src/engine/task/task';
 import { LocalCluster } from '../../src/runtime/local/local-cluster';
 import { WorkerLifecycle } from '../../src/runtime/worker/worker-lifecycle';
 import { silentLogger } from '../support/logger';
-import { STEPS, simulatedLog } from './simulated-log';
+import { SimulatedBrokers } from './simulated-brokers';
+import { COMMIT_STEPS, Link, STEPS, simulatedLog } from './simulated-log';
 import { TRAFFIC, out } from './workloads';
 import { ProcessClock, World } from './world';
 
 const SESSION_TIMEOUT = 800;
-/** How long the job gets to give its last row once the faults have stopped. */
-const PATIENCE = 30_000;
+/** How long the job gets to give its last row once the faults have stopped. Kafka's transaction time-out is 60 s. */
+const PATIENCE = 20_000;
 /** How long it then runs on, so that a row too many would show. */
 const AFTERMATH = 1500;
+/** A transaction that is older than this when all is over has been abandoned, and would hold its readers up. */
+const LONGEST_TRANSACTION = 1500;
 
 export const BLOWS = ['crash', 'freeze', 'lose'];
 export const FAULTS = [
   ...BLOWS.flatMap((blow) => STEPS.map((step) => `${blow} ${step}`)),
-  ...['crash', 'freeze', 'add a worker', 'stop a worker', 'stall a partition', 'compact'].flatMap((fault) =>
-    Array(3).fill(fault),
-  ),
+  ...[
+    'crash',
+    'freeze',
+    'add a worker',
+    'stop a worker',
+    'stall a partition',
+    'compact',
+    'slow a worker',
+    'cut off from the group',
+    'fence the id in use',
+    'stale changelog leader',
+    'stale deltas leader',
+  ].flatMap((fault) => Array(3).fill(fault)),
 ];
 
 export interface Scenario {
   seed: number;
   /** The faults to choose from. None makes an undisturbed run. */
   faults?: string[];
+  /** Faults that come at fixed times, for a coincidence that chance would take many seeds to bring about. */
+  script?: [at: number, fault: string][];
   /** The run ends once there are this many rows. */
   expectedRows?: number;
   /** Wraps each worker's log, to plant a bug. */
@@ -34,19 +49,28 @@ export interface Scenario {
   backend?: (seat: number) => unknown;
 }
 
+interface Worker {
+  life: WorkerLifecycle;
+  clock: ProcessClock;
+  link: Link;
+  seat: number;
+  backend?;
+}
+
 /** Runs production workers on the in-memory log, under one seed's schedule and faults. */
 export class Simulation {
   /** Every fault that struck, with its time. */
   readonly trace: string[] = [];
   readonly failures: string[] = [];
+  /** For each worker that died with tasks, how long it took until all of them ran again. */
+  readonly takeovers: number[] = [];
   private readonly world: World;
   private readonly graph;
   private readonly local: LocalCluster;
-  private readonly workers = new Set<{ life: WorkerLifecycle; clock: ProcessClock; seat: number; backend? }>();
-  private readonly stalledUntil = new Map<string, number>();
+  private readonly brokers: SimulatedBrokers;
+  private readonly workers = new Set<Worker>();
   /** Blows that wait for some worker to reach their step. */
   private readonly armed: { blow: string; step: string; skip: number }[] = [];
-  private readonly topics = new Set<string>();
   private readonly rows: string[] = [];
   /** The records to send, by time. */
   private readonly due = new Map<number, unknown[][]>();
@@ -59,6 +83,7 @@ export class Simulation {
     this.world = new World(scenario.seed);
     this.graph = graphOf(workload.topology(), 'the simulation');
     this.local = new LocalCluster(this.graph, this.world, workload.partitions);
+    this.brokers = new SimulatedBrokers(this.local.cluster, this.world);
   }
 
   /** Resolves with the committed output, sorted. */
@@ -84,6 +109,7 @@ export class Simulation {
     for (let at = 0; at <= TRAFFIC; at += 100) world.after(at, () => this.send(at));
     this.startWorker();
     this.startWorker();
+    for (const [at, fault] of scenario.script ?? []) world.after(at, () => this.inject(fault));
     for (let at = 0; scenario.faults && (at += 100 + world.random.below(700)) < TRAFFIC + 1000;) {
       world.after(at, () => this.inject(world.random.pick(scenario.faults)));
     }
@@ -94,6 +120,11 @@ export class Simulation {
       () => this.failures.length > 0 || this.read() >= scenario.expectedRows,
     );
     await world.run(AFTERMATH);
+    const abandoned = () => this.brokers.openFor(LONGEST_TRANSACTION);
+    const isSettled = () => abandoned().length === 0 && !this.takeovers.includes(Infinity);
+    if (this.failures.length === 0 && !isSettled()) await world.run(PATIENCE / 2, isSettled);
+    if (this.takeovers.includes(Infinity)) this.failures.push("A dead worker's tasks did not resume.");
+    for (const id of abandoned()) this.failures.push(`The transaction of '${id}' was left to time out.`);
     this.read();
     return [...this.rows].sort();
   }
@@ -115,14 +146,8 @@ export class Simulation {
   private startWorker(seat = this.seats++) {
     const { world, scenario } = this;
     const clock = new ProcessClock(world);
-    const network = {
-      strike: (step) => this.strike(worker, step),
-      stallOf: (topic, partition) => {
-        this.topics.add(topic);
-        return (this.stalledUntil.get(`${topic} ${partition}`) ?? 0) - world.time;
-      },
-    };
-    const log = simulatedLog(this.local.cluster.connect(clock), world, clock, network);
+    const link = new Link(world, clock, (step) => this.strike(worker, step));
+    const log = simulatedLog(this.brokers, link);
     const life = new WorkerLifecycle(this.graph, async () => scenario.tamper?.(log) ?? log, {
       clock,
       logger: silentLogger,
@@ -134,19 +159,22 @@ export class Simulation {
         open: async (environment) => (worker.backend = await scenario.backend(seat).open(environment)),
       },
     });
-    const worker = { life, clock, seat };
+    const worker: Worker = { life, clock, link, seat };
     this.workers.add(worker);
     life.start().catch(() => {});
     life.done.catch((error) => this.failures.push(error.message));
   }
 
   private inject(fault: string) {
+    const { brokers } = this;
     const { random } = this.world;
     const [, blow, step] = /^(\w+) ((?:before|after) .*)$/.exec(fault) ?? [];
     if (step !== undefined) {
       this.armed.push({ blow, step, skip: random.below(4) });
       // The steps of a restore need a task that starts.
-      if (!/write|commit/.test(step)) this.inject(this.workers.size < 3 ? 'add a worker' : 'stop a worker');
+      if (COMMIT_STEPS.includes(step) || this.scenario.script) return;
+      if (random.chance(0.4)) this.inject('cut off from the group');
+      else this.inject(this.workers.size < 3 ? 'add a worker' : 'stop a worker');
       return;
     }
     const worker = random.pick([...this.workers]);
@@ -154,20 +182,40 @@ export class Simulation {
     else if (fault === 'stop a worker' && this.workers.size > 1) {
       this.workers.delete(worker);
       void worker.life.stop();
-    } else if (fault === 'stall a partition' && this.topics.size > 0) {
-      const place = `${random.pick([...this.topics])} ${random.below(this.workload.partitions)}`;
-      this.stalledUntil.set(place, this.world.time + 1000 + random.below(2500));
-    } else if (fault === 'compact') {
+    } else if (fault === 'stall a partition') brokers.stall(this.somePartition(/./), 1000 + random.below(2500));
+    else if (fault.startsWith('stale')) {
+      const place = this.somePartition(fault.includes('deltas') ? /deltas/ : /changelog/);
+      if (place === undefined) return;
+      brokers.keepStaleLeader(place, 2000 + random.below(2000));
+      // Only a restore reads these topics.
+      this.world.after(200 + random.below(300), () => this.inject(random.pick(['crash', 'crash', 'add a worker'])));
+    } else if (fault === 'slow a worker' && worker !== undefined) worker.clock.slowDown(500 + random.below(1000));
+    else if (fault === 'cut off from the group' && worker !== undefined) worker.link.groupClock.freeze(this.absence());
+    else if (fault === 'fence the id in use' && worker?.link.idInUse !== undefined)
+      void brokers.fence(worker.link.idInUse);
+    else if (fault === 'compact') {
       // Kafka keeps a tombstone for a day, which outlasts a restore that has read the record before it.
       const isRestoring = [...this.workers].some(({ life }) =>
         life.status().tasks.some(({ state }) => state === 'restoring'),
       );
-      for (const topic of this.topics)
-        if (/changelog|progress|manifest|deltas/.test(topic))
+      // A stale leader has a copy of its own, which the true leader's later records cannot compact.
+      for (const topic of brokers.topics)
+        if (/changelog|progress|manifest|deltas/.test(topic) && !brokers.hasStaleLeader(topic))
           this.local.cluster.compact(topic, { keepTombstones: isRestoring || this.scenario.backend !== undefined });
     } else if (BLOWS.includes(fault) && worker !== undefined) this.hit(worker, fault);
     else return;
     this.trace.push(`${this.world.time}: ${fault}`);
+  }
+
+  private somePartition(pattern: RegExp) {
+    const { random } = this.world;
+    const topic = random.pick(this.brokers.topics.filter((name) => pattern.test(name)));
+    return topic === undefined ? undefined : { topic, partition: random.below(this.local.cluster.partitionsOf(topic)) };
+  }
+
+  /** Long enough for a worker to lose its tasks, and to come back as a zombie. */
+  private absence() {
+    return SESSION_TIMEOUT + 200 + this.world.random.below(1200);
   }
 
   private strike(worker, step: string) {
@@ -180,12 +228,32 @@ export class Simulation {
 
   private hit(worker, blow: string) {
     const { world } = this;
-    // Long enough to lose its tasks, and to wake as a zombie.
-    if (blow === 'freeze') return worker.clock.freeze(SESSION_TIMEOUT + 200 + world.random.below(1200));
+    if (blow === 'freeze') {
+      const duration = this.absence();
+      // Its other tasks then restore while its transaction is open, and it wakes in time to end that.
+      if (world.random.chance(0.5)) this.brokers.holdFences(worker.link.idInUse, duration + world.random.below(300));
+      return worker.clock.freeze(duration);
+    }
+    this.timeTakeover(worker);
     worker.clock.dead = true;
     // As the system would, for a process that has died.
     void worker.backend?.close();
     if (this.workers.delete(worker)) world.after(world.random.below(1500), () => this.startWorker(worker.seat));
+  }
+
+  private timeTakeover(dead: Worker) {
+    const { world, takeovers } = this;
+    const runningOn = ({ life }) => life.status().tasks.flatMap(({ id, state }) => (state === 'running' ? [id] : []));
+    const waiting = new Set(runningOn(dead));
+    if (waiting.size === 0) return;
+    const diedAt = world.time;
+    const index = takeovers.push(Infinity) - 1;
+    const look = () => {
+      for (const id of [...this.workers].flatMap(runningOn)) waiting.delete(id);
+      if (waiting.size > 0) world.after(200, look);
+      else takeovers[index] = world.time - diedAt;
+    };
+    world.after(200, look);
   }
 }
 
@@ -213,5 +281,10 @@ export async function check(workload, scenario: Scenario) {
   const differences = [...surplus]
     .filter(([, count]) => count !== 0)
     .map(([row, count]) => `${count < 0 ? 'lost' : 'extra'} ${row}`);
-  return { problems: [...simulation.failures, ...differences], trace: simulation.trace, rows };
+  return {
+    problems: [...simulation.failures, ...differences],
+    trace: simulation.trace,
+    takeovers: simulation.takeovers,
+    rows,
+  };
 }

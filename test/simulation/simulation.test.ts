@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { diskState } from 'tidemark';
 import { tempFolder } from '../support/temp-folder';
 import { isThorough, sample } from '../support/thorough';
+import { countRarePaths } from './rare-paths';
 import { BLOWS, check, referenceOf } from './simulate';
 import { STEPS } from './simulated-log';
 import { WORKLOADS } from './workloads';
@@ -62,6 +63,31 @@ describe('committed output equals the expected rows, or those of an undisturbed 
     expect(trace.filter((line) => line.endsWith(fault)).length).toBeGreaterThan(2);
   });
 });
+
+afterEach(() => jest.restoreAllMocks());
+
+const inOrder = WORKLOADS.at(-1);
+
+if (isThorough)
+  test('runs reach the rare paths of a commit', async () => {
+    const counts = countRarePaths();
+    const missed = () => Object.keys(counts).filter((path) => counts[path] === 0);
+    const faults = ['slow a worker', 'fence the id in use', 'cut off from the group', 'stale changelog leader'];
+    for (let seed = 0; seed < 20 && missed().length > 0; seed++) await expectReferenceOutput(inOrder, { seed, faults });
+    expect(missed()).toEqual([]);
+  });
+
+if (isThorough)
+  test.each(['after write', 'after group check'])(
+    "the tasks of a worker that dies %s resume long before Kafka's transaction time-out",
+    async (step) => {
+      const { problems, takeovers } = await check(inOrder, { seed: 1, faults: [`crash ${step}`] });
+      expect(problems).toEqual([]);
+      expect(takeovers.length).toBeGreaterThan(1);
+      // In simulated time, and with further deaths meanwhile.
+      expect(Math.max(...takeovers)).toBeLessThan(10_000);
+    },
+  );
 
 if (!isThorough)
   test('a seed gives the same run every time, and another seed another', async () => {

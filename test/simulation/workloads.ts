@@ -1,6 +1,6 @@
 import { Topology, Watermarks, Windows, json, listState, mapState, topic, valueState } from 'tidemark';
 import { murmur2 } from '../../src/base/basics/murmur2';
-import { frameOf, leftOuterJoin, tumblingWindows, unexpired, versionAt } from './expected';
+import { frameOf, leftOuterJoin, previousOf, tumblingWindows, unexpired, versionAt } from './expected';
 import { Random } from './world';
 
 export const PARTITIONS = 3;
@@ -74,6 +74,10 @@ const OVERS = FRAMES.flatMap((frame) =>
 const isDelete = ({ id }) => id % 7 === 0;
 const TTL = 250;
 const SLOTS = [0, 1, 2];
+
+/** The events of a lane come from one source partition, and go to one task. So their order is fixed all the way. */
+const laneOf = ({ id, key }) => `lane ${partitionOf(key)} ${id % 4}`;
+const groupOf = ({ id }) => `group ${id % 5}`;
 
 /** A job with `expected` is judged by that, and any other by its own undisturbed run. */
 const JOBS = {
@@ -246,18 +250,42 @@ const JOBS = {
         .apply('join', (a, b) => ({ left: a.id, right: b?.id })),
     expected: (records) => leftOuterJoin(eventsOf(records, left), eventsOf(records, right), -200, 100),
   },
+
+  "each sender's order, twice in a row": {
+    needsShuffles: true,
+    records: traffic([left]),
+    build(app) {
+      const latest = mapState('latest');
+      const notePrevious = (event, ctx) => {
+        ctx.emit({ ...event, previous: [...(event.previous ?? []), ctx.state(latest).get(laneOf(event)) ?? -1] });
+        ctx.state(latest).set(laneOf(event), event.id);
+      };
+      return app
+        .source(left, { watermarks })
+        .keyBy(laneOf)
+        .process('lanes', notePrevious)
+        .keyBy(groupOf)
+        .process('groups', notePrevious);
+    },
+    expected(records) {
+      const events = eventsOf(records, left);
+      const kinds = [laneOf, (event) => `${laneOf(event)} ${groupOf(event)}`];
+      return events.map((event) => ({ ...event, previous: kinds.map((kind) => previousOf(event, events, kind)) }));
+    },
+  },
 };
 
-export const WORKLOADS = Object.entries(JOBS).flatMap(([job, { build, records, expected, partitions = PARTITIONS }]) =>
-  [false, true].map((direct) => ({
-    name: `${job}, ${direct ? 'with no shuffle' : 'through shuffles'}`,
-    records,
-    expected,
-    partitions,
-    topology() {
-      const app = new Topology('sim');
-      build(app, direct).to(out);
-      return app;
-    },
-  })),
+export const WORKLOADS = Object.entries(JOBS).flatMap(
+  ([job, { build, records, expected, needsShuffles, partitions = PARTITIONS }]) =>
+    (needsShuffles ? [false] : [false, true]).map((direct) => ({
+      name: `${job}, ${direct ? 'with no shuffle' : 'through shuffles'}`,
+      records,
+      expected,
+      partitions,
+      topology() {
+        const app = new Topology('sim');
+        build(app, direct).to(out);
+        return app;
+      },
+    })),
 );

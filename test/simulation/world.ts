@@ -68,8 +68,18 @@ export class World {
 export class ProcessClock {
   dead = false;
   private frozenUntil = 0;
+  private slowUntil = 0;
 
-  constructor(private readonly world: World) {}
+  /** A clock with a `parent` also stands still whenever that does. */
+  constructor(
+    private readonly world: World,
+    private readonly parent?: ProcessClock,
+  ) {}
+
+  /** Makes each turn of the event loop long, so that a commit cannot wait for all the work that it would like to. */
+  slowDown(duration: number) {
+    this.slowUntil = this.world.time + duration;
+  }
 
   freeze(duration: number) {
     this.frozenUntil = this.world.time + duration;
@@ -81,8 +91,9 @@ export class ProcessClock {
 
   after(delay: number, callback: () => void) {
     const fire = () => {
-      if (this.dead) return;
-      if (this.world.time < this.frozenUntil) cancel = this.world.after(this.frozenUntil - this.world.time, fire);
+      if (this.dead || this.parent?.dead) return;
+      const frozenFor = Math.max(this.frozenUntil, this.parent?.frozenUntil ?? 0) - this.world.time;
+      if (frozenFor > 0) cancel = this.world.after(frozenFor, fire);
       else callback();
     };
     let cancel = this.world.after(delay, fire);
@@ -90,7 +101,9 @@ export class ProcessClock {
   }
 
   yield() {
-    return this.sleep(this.world.random.chance(0.4) ? this.world.random.below(25) : 0);
+    const { random, time } = this.world;
+    if (time < this.slowUntil) return this.sleep(random.below(300));
+    return this.sleep(random.chance(0.4) ? random.below(25) : 0);
   }
 
   sleep(delay: number) {
