@@ -23,6 +23,9 @@ enum Change {
 const WIDE_FIELDS = new Set(['senders', 'sequences']);
 const LONGEST_DIFFERENCE = 2 ** 50;
 
+/** They follow the fields of each kind of container in a shape, so that different nestings never look alike. */
+const End = { map: Symbol(), array: Symbol(), object: Symbol() };
+
 /** A checkpoint taken apart: its finite numbers in order, and all else that it is made of. */
 class Parts {
   readonly numbers: number[] = [];
@@ -32,10 +35,16 @@ class Parts {
     const { shape } = this;
     if (Number.isFinite(value)) shape.push(this.numbers.push(value as number));
     else if (typeof value !== 'object' || value === null) shape.push(value);
-    else if (value instanceof Map) for (const [key, item] of value) this.addField(key, item);
-    else if (Array.isArray(value))
+    else if (value instanceof Map) {
+      for (const [key, item] of value) this.addField(key, item);
+      shape.push(End.map);
+    } else if (Array.isArray(value)) {
       for (let index = 0; index < value.length; index++) this.addField(index, value[index]);
-    else for (const key in value) this.addField(key, (value as Record<string, unknown>)[key]);
+      shape.push(End.array);
+    } else {
+      for (const key in value) this.addField(key, (value as Record<string, unknown>)[key]);
+      shape.push(End.object);
+    }
     return this;
   }
 
