@@ -7,12 +7,15 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import * as core from '../src';
+import { systemClock } from '../src/base/basics/clock';
 import * as redisModule from '../src/connectors/redis';
 import { saveJob } from '../src/runtime/savepoint/save';
+import { WorkerLifecycle } from '../src/runtime/worker/worker-lifecycle';
 import * as sqlModule from '../src/sql';
 import { afterSteps } from '../test/support/runs/deadline';
 import { type TestRedis, startRedis } from '../test/support/servers/redis';
 import { StoredRun, writeDump } from '../test/support/runs/stored-run';
+import { waitFor } from '../test/support/wait-for';
 
 const lib = { ...core, ...redisModule, ...sqlModule };
 const { values, positionals } = parseArgs({ options: { overwrite: { type: 'boolean' } }, allowPositionals: true });
@@ -146,6 +149,44 @@ async function writeInterrupted(): Promise<void> {
   writeDump(join(folder, 'interrupted.json.gz'), { topics: stored.topics() });
 }
 
+/** Only workers write checkpoint deltas and shared frames, and only a crash leaves them as the last word. */
+async function writeCrashed(): Promise<void> {
+  const stored = new StoredRun(jobs.crashedJob(lib));
+  const { app, local, logger } = stored;
+  const startedAt = Date.now();
+  const clock = { ...systemClock, now: () => Date.now() - startedAt };
+  const settings = { clock, logger, print() {}, dropState: [], commitInterval: 10, sessionTimeout: 1e9 };
+  const workers = [0, 1].map(() => {
+    const log = local.cluster.connect(clock);
+    return { log, life: new WorkerLifecycle(app.graph, async () => log, settings) };
+  });
+  const runningOn = ({ life }) => life.status().tasks.filter(({ state }) => state === 'running');
+  for (const { life } of workers) await life.start();
+  await waitFor('the tasks to spread', () => workers.every((worker) => runningOn(worker).length === jobs.PARTITIONS));
+
+  const hasCommitted = ({ topic, partition }): boolean =>
+    local.cluster.committedOffset(app.graph.name, { topic, partition }) ===
+    local.cluster.read({ topic, partition, offset: 0 }).end;
+  let counts = 0;
+  for (const [index, events] of [jobs.INPUT.byBoth, jobs.INPUT.byOne].entries()) {
+    const inputs = workers.slice(index).flatMap((worker) => runningOn(worker).flatMap((task) => task.inputs));
+    for (const event of events) {
+      local.add(topics.events, event, { partition: event.id % jobs.PARTITIONS });
+      local.flush();
+      // Several commits, so that the last deltas differ from their bases.
+      if (event.id % 8 !== 7) continue;
+      await waitFor('the input to be committed', () => {
+        local.readNew('out', (cursor) => (counts += Number(cursor.value().includes('count'))));
+        return (index > 0 || counts > event.id) && inputs.filter(({ topic }) => topic === 'events').every(hasCommitted);
+      });
+    }
+    await workers[index].log.close();
+    await workers[index].life.stop();
+  }
+  local.cluster.compact(`${app.graph.name}-progress`);
+  writeDump(join(folder, 'crashed.json.gz'), { topics: stored.topics() });
+}
+
 async function writeEveryFormat(): Promise<void> {
   await withSavepoint('state', jobs.stateJob(lib, { isAnswered: false }));
   await withSavepoint('sql', jobs.sqlJob(lib));
@@ -154,7 +195,7 @@ async function writeEveryFormat(): Promise<void> {
 }
 
 /** A later folder holds only what is new in it. */
-const WRITERS = { v1: writeEveryFormat, v2: writeInterrupted };
+const WRITERS = { v1: writeEveryFormat, v2: writeInterrupted, v3: writeCrashed };
 
 async function main(): Promise<void> {
   const write = WRITERS[positionals[0]] ?? refuse(`Add a function for ${positionals[0]} to WRITERS in ${__filename}.`);

@@ -8,7 +8,7 @@ import { Connection } from '../../../src/connectors/kafka/network/connection';
 import * as coordinator from '../../../src/connectors/kafka/protocol/coordinator-requests';
 import * as partition from '../../../src/connectors/kafka/protocol/partition-requests';
 import * as topic from '../../../src/connectors/kafka/protocol/topic-requests';
-import { type Request, ResponseReader } from '../../../src/connectors/kafka/protocol/wire';
+import { type Request, ResponseReader, partitionKey } from '../../../src/connectors/kafka/protocol/wire';
 import { At, HEADER_BYTES } from '../../../src/base/log/batch-format';
 import { readBatches } from '../../../src/base/log/batch-reader';
 import { NO_PRODUCER, compressBatch, stampBatch } from '../../../src/base/log/batch-stamp';
@@ -19,7 +19,7 @@ import { edited, edits, fuzz } from './mutations';
 const producer = { id: 1, epoch: 0 };
 const REQUESTS: Record<string, Request<unknown>> = {
   addPartitionsRequest: coordinator.addPartitionsRequest('id', producer, []),
-  commitOffsetsRequest: coordinator.commitOffsetsRequest('id', producer, 'group', []),
+  commitOffsetsRequest: coordinator.commitOffsetsRequest('id', producer, { id: 'group', offsets: [] }),
   nextEpochRequest: coordinator.nextEpochRequest('id', producer, 1),
   joinGroupRequest: coordinator.joinGroupRequest('group', '', 1, Buffer.alloc(0)),
   fetchRequest: partition.fetchRequest([], 1),
@@ -32,12 +32,13 @@ const REQUESTS: Record<string, Request<unknown>> = {
   deleteTopicsRequest: topic.deleteTopicsRequest([]),
 };
 
-/** A response that `read` takes, made as it reads: each count and length is 2, and all else is zero. */
+/** A response that `read` takes, made as it reads: each count and length is written as 2, and all else is zero. */
 function responseFor({ read }: Request<unknown>): Buffer {
   const bytes = Buffer.alloc(4096);
   const reader = new (class extends ResponseReader {
     override int16 = () => (bytes.writeInt16BE(2, this.position), super.int16());
     override int32 = () => (bytes.writeInt32BE(2, this.position), super.int32());
+    override varuint = () => (bytes.writeUInt8(2, this.position), super.varuint());
   })(bytes);
   read(reader);
   return bytes.subarray(0, reader.position);
@@ -65,6 +66,18 @@ test.each(Object.entries(REQUESTS))('a damaged response to %s', async (_, reques
   await fuzz(edits, 150, (changes) => answered(request, edited(response, changes)));
 });
 
+test('a TxnOffsetCommit response gives the code of each partition, past tagged fields', () => {
+  const [header, throttle, topic] = ['01' + '0702abcd', '00000000', '02' + '0274'];
+  const partitions = '03' + '00000000' + '0000' + '00' + '00000005' + '0016' + '01' + '0001ff';
+  const response = new ResponseReader(Buffer.from(`${header}${throttle}${topic}${partitions}0000`, 'hex'));
+  expect(REQUESTS.commitOffsetsRequest.read(response)).toEqual(
+    new Map([
+      [partitionKey({ topic: 't', partition: 0 }), { code: 0 }],
+      [partitionKey({ topic: 't', partition: 5 }), { code: 22 }],
+    ]),
+  );
+});
+
 test('a response that is cut short names the request and the broker', async () => {
   await expect(answered(REQUESTS.fetchRequest, Buffer.alloc(3))).rejects.toThrow(
     'Cannot read the Fetch response of b:1: the bytes end 1 too early. Check that this is a Kafka broker',
@@ -74,12 +87,12 @@ test('a response that is cut short names the request and the broker', async () =
 describe('the consumer protocol', () => {
   const partitions = [0, 1, 2].map((number) => ({ topic: number < 2 ? 'a' : 'b', partition: number }));
   const subscription = encodeSubscription(['a', 'b'], Buffer.from('data'));
-  const assignment = encodeAssignment(partitions);
+  const assignment = encodeAssignment({ partitions, userData: Buffer.from('more') });
 
   test('reads what it writes, and no assignment as no partitions', () => {
     expect(userDataOf(subscription).toString()).toBe('data');
-    expect(decodeAssignment(assignment)).toEqual(partitions);
-    expect(decodeAssignment(Buffer.alloc(0))).toEqual([]);
+    expect(decodeAssignment(assignment)).toEqual({ partitions, userData: Buffer.from('more') });
+    expect(decodeAssignment(Buffer.alloc(0)).partitions).toEqual([]);
   });
 
   test.each([

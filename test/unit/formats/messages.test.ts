@@ -1,7 +1,8 @@
 // What workers say to each other. In a rolling upgrade they are of two releases, so version 1 is written out here.
 import { decodeAnswer, decodeQuery, encodeAnswer, encodeQuery } from '../../../src/monitoring/http/query-format';
 import { ProgressRecords } from '../../../src/engine/task/progress/progress-format';
-import { assignTasks, memberInfo } from '../../../src/runtime/worker/group/assignor';
+import { assignTasks } from '../../../src/runtime/worker/group/assignor';
+import { memberInfo, parseAssignmentInfo } from '../../../src/runtime/worker/group/group-messages';
 import { fixture, recordsOf } from '../../support/format-fixtures';
 
 const UPGRADE = 'has format version 2, and this release of Tidemark reads up to version 1. Upgrade Tidemark.';
@@ -24,10 +25,16 @@ describe("a group member's data", () => {
       changelogOf: () => 'job-changelog-1',
       limitsOf: () => ({ partitions: 1 }),
     };
-    expect(JSON.parse(memberInfo(job as never, owned).toString())).toEqual(info);
+    expect(JSON.parse(memberInfo(job as never, owned, 7).toString())).toEqual({ ...info, ownedIn: 7 });
+    expect(JSON.parse(memberInfo(job as never, owned, 7, true).toString())).toEqual({
+      ...info,
+      generation: 4.5,
+      ownedIn: 7,
+    });
+    const userData = json({ version: 1, revoked: [], expectsMore: false, isCompact: false });
     expect(Object.fromEntries(assign({ ...info, owned: [] }, info))).toEqual({
-      a: [{ topic: 'job-changelog-1', partition: 1 }],
-      b: [...owned, { topic: 'in', partition: 0 }],
+      a: { partitions: [{ topic: 'job-changelog-1', partition: 1 }], userData },
+      b: { partitions: [...owned, { topic: 'in', partition: 0 }], userData },
     });
   });
 
@@ -36,8 +43,30 @@ describe("a group member's data", () => {
   });
 
   test.each([null, 'text', {}])("that is no worker's (%j) gets no task", (foreign) => {
-    expect(assign(info, foreign).get('b')).toEqual([]);
+    expect(assign(info, foreign).get('b')).toEqual({ partitions: [] });
   });
+});
+
+describe("an assignment's data", () => {
+  const info = {
+    version: 1,
+    revoked: [{ topic: 'job-changelog-1', partition: 0 }],
+    expectsMore: true,
+    isCompact: true,
+  };
+  const parse = (userData) => parseAssignmentInfo({ partitions: [], userData });
+
+  test('is read as in version 1, and refused in a newer one', () => {
+    expect(parse(json(info))).toEqual(info);
+    expect(() => parse(json({ ...info, version: 2 }))).toThrow(`The assignment from the group's leader ${UPGRADE}`);
+  });
+
+  test.each([undefined, Buffer.alloc(0)])(
+    'that a leader of the first release leaves out allows nothing new',
+    (none) => {
+      expect(parse(none)).toEqual({ revoked: [], expectsMore: false, isCompact: false });
+    },
+  );
 });
 
 describe('a query', () => {

@@ -30,11 +30,11 @@ test.each([
   ["The manifest in topic 'state-manifest'", '-manifest', raiseManifest],
   ["in topic 'state-progress'", '-progress', ({ value }) => (value[0] = 2)],
   ['A changelog record', '-changelog-', ({ key, value }) => value && (key[0] = 2)],
-  ['The checkpoint', '-changelog-', (record) => isOf('checkpoint', record) && (record.value[1] = 3), 2],
+  ['The checkpoint', '-changelog-', (record) => isOf('checkpoint', record) && (record.value[1] = 4), 3],
   // After the count of pieces and the row's head.
   ['A stored value', '-changelog-', (record) => isOf('1key/value:value', record) && (record.value[2] = 2 * 2)],
   ['The description of stored Avro records', '-changelog-', raiseAvro],
-  ['A shuffle record', '-shuffle-', ({ value }) => (value[0] = 2)],
+  ['A shuffle record', '-shuffle-', ({ value }) => (value[0] = 3), 2],
 ])('a job refuses a newer version: %s', async (what, part, raise, known = 1) => {
   const { topics } = fixture('state');
   for (const record of recordsOf(topics, part)) {
