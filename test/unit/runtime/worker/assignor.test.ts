@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { assignTasks, memberInfo } from '../../../../src/runtime/worker/group/assignor';
+import { assignTasks } from '../../../../src/runtime/worker/group/assignor';
+import { memberInfo, parseAssignmentInfo } from '../../../../src/runtime/worker/group/group-messages';
 
 const RUNS = { seed: 3, numRuns: 400 };
 
@@ -28,8 +29,14 @@ const named = (partitions): string[] => partitions.map(({ topic, partition }) =>
 const spread = (counts: number[]) => Math.max(...counts) - Math.min(...counts);
 const range = (length: number) => Array.from({ length }, (_, index) => index);
 
+function step(sizes: number[], ids: string[], before: Holdings): Holdings {
+  const members = ids.map((id) => ({ id, userData: memberInfo(jobOf(sizes), tasksIn(before.get(id) ?? []), 1) }));
+  return new Map([...assignTasks(members)].map(([id, { partitions }]) => [id, [...partitions]]));
+}
+
+/** The first step revokes the tasks that move, and the second gives them out. */
 function rebalance(sizes: number[], ids: string[], before: Holdings = new Map()): Holdings {
-  return assignTasks(ids.map((id) => ({ id, userData: memberInfo(jobOf(sizes), tasksIn(before.get(id) ?? [])) })));
+  return step(sizes, ids, step(sizes, ids, before));
 }
 
 function moves(before: Holdings, after: Holdings): number {
@@ -116,15 +123,98 @@ test('a task that two workers claim goes to one of them', () => {
 
 test('only the workers with the newest generation get tasks, and those of their own plan', () => {
   const held = assignTasks([
-    { id: 'a', userData: memberInfo(jobOf([2, 2], 1), rebalance([2, 2], ['a']).get('a')) },
+    { id: 'a', userData: memberInfo(jobOf([2, 2], 1), []) },
     { id: 'b', userData: memberInfo(jobOf([3], 2), []) },
     { id: 'c', userData: Buffer.from('a consumer of another kind') },
     { id: 'd', userData: Buffer.from('null') },
   ]);
-  expect(Object.fromEntries([...held].map(([id, all]) => [id, named(tasksIn(all))]))).toEqual({
+  expect(Object.fromEntries([...held].map(([id, { partitions }]) => [id, named(tasksIn(partitions))]))).toEqual({
     a: [],
     b: ['changelog-0/0', 'changelog-0/1', 'changelog-0/2'],
     c: [],
     d: [],
+  });
+});
+
+test('no step gives a worker a task that another member still has', () => {
+  const property = fc.property(stageSizes(5), groups(5), workerIds(5), (sizes, history, ids) => {
+    const before = after(sizes, history);
+    for (const [id, given] of step(sizes, ids, before)) {
+      const ofOthers = ids.flatMap((other) => (other === id ? [] : named(tasksIn(before.get(other) ?? []))));
+      expect(named(tasksIn(given)).filter((task) => ofOthers.includes(task))).toEqual([]);
+    }
+  });
+  fc.assert(property, RUNS);
+});
+
+describe('one step', () => {
+  const worker = (owned: number[], { ownedIn = 1, isCompact = false, generation = 1 } = {}) =>
+    memberInfo(
+      jobOf([4], generation),
+      owned.map((partition) => ({ topic: 'changelog-0', partition })),
+      ownedIn,
+      isCompact,
+    );
+  const ofFirstRelease = (owned: number[]) =>
+    Buffer.from(JSON.stringify({ ...JSON.parse(`${worker(owned)}`), ownedIn: undefined }));
+  const numbers = (places) => tasksIn(places).map(({ partition }) => partition);
+  const assign = (members: Record<string, Buffer>) =>
+    [...assignTasks(Object.entries(members).map(([id, userData]) => ({ id, userData }))).values()].map((assignment) => {
+      const { revoked, expectsMore, isCompact } = parseAssignmentInfo(assignment);
+      return { tasks: numbers(assignment.partitions), revoked: numbers(revoked), expectsMore, isCompact };
+    });
+  const gets = (tasks: number[], rest = {}) => ({ tasks, revoked: [], expectsMore: false, isCompact: true, ...rest });
+
+  test('revokes the tasks that must move, and the next gives them out', () => {
+    expect(assign({ a: worker([0, 1, 2, 3]), b: worker([]) })).toEqual([
+      gets([0, 1], { revoked: [2, 3] }),
+      gets([], { expectsMore: true }),
+    ]);
+    expect(assign({ a: worker([0, 1]), b: worker([]) })).toEqual([gets([0, 1]), gets([2, 3])]);
+  });
+
+  test('gives out at once the tasks of a worker that has gone', () => {
+    expect(assign({ b: worker([2, 3]) })).toEqual([gets([2, 3, 0, 1])]);
+  });
+
+  test('believes the later of two claims, and asks no last commit of the loser', () => {
+    const [stale, current] = [worker([0, 1], { ownedIn: 3 }), worker([0, 1, 2, 3], { ownedIn: 4 })];
+    const expected = [gets([], { expectsMore: true }), gets([0, 1], { revoked: [2, 3] })];
+    expect(assign({ a: stale, b: current })).toEqual(expected);
+    expect(assign({ b: stale, a: current })).toEqual(expected);
+  });
+
+  test('revokes all tasks of an outdated worker before the new version gets them', () => {
+    expect(assign({ a: worker([0, 1]), b: worker([], { generation: 2 }) })).toEqual([
+      gets([], { revoked: [0, 1] }),
+      gets([2, 3], { expectsMore: true }),
+    ]);
+  });
+
+  test("moves a first-release worker's tasks at once, and keeps the old formats while it has any", () => {
+    const old = { isCompact: false };
+    expect(assign({ a: ofFirstRelease([0, 1, 2, 3]), b: worker([]) })).toEqual([gets([0, 1], old), gets([2, 3], old)]);
+    expect(assign({ a: ofFirstRelease([]), b: worker([0, 1, 2, 3]) })).toEqual([
+      gets([], { ...old, expectsMore: true }),
+      gets([0, 1], { ...old, revoked: [2, 3] }),
+    ]);
+  });
+
+  test('keeps a first-release worker as a spare once another writes the compact formats', () => {
+    expect(assign({ a: ofFirstRelease([]), b: worker([0, 1], { isCompact: true }), c: worker([]) })).toEqual([
+      gets([]),
+      gets([0, 1]),
+      gets([2, 3]),
+    ]);
+  });
+
+  // Such a leader gives tasks only to the highest generation.
+  test('is not needed for that under a first-release leader, which sees a compact worker as newer', () => {
+    const generationOf = (data: Buffer) => JSON.parse(`${data}`).generation;
+    expect(
+      [ofFirstRelease([]), worker([]), worker([], { isCompact: true }), worker([], { generation: 2 })].map(
+        generationOf,
+      ),
+    ).toEqual([1, 1, 1.5, 2]);
   });
 });

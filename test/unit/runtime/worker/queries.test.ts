@@ -172,6 +172,13 @@ test('a zombie with nothing to commit does not answer, though the group still co
   const aloneInGroup = (groupId) => (log) => {
     const join = log.joinGroup.bind(log);
     log.joinGroup = (options) => join({ ...options, groupId });
+    const fence = log.fence.bind(log);
+    log.fence = async (id) => {
+      const transactor = await fence(id);
+      const commit = transactor.commit.bind(transactor);
+      transactor.commit = (group) => commit(group && { ...group, id: groupId });
+      return transactor;
+    };
   };
   const tap = (log) => {
     const fetch = log.fetch.bind(log);
