@@ -184,7 +184,7 @@ test('a zombie with nothing to commit does not answer, though the group still co
     const fetch = log.fetch.bind(log);
     log.fetch = async (from, options) => {
       const fetched = await fetch(from, options);
-      return isCutOff ? new Promise(() => {}) : fetched;
+      return isCutOff && !from.topic.includes('-changelog-') ? new Promise(() => {}) : fetched;
     };
   };
   send('an');
