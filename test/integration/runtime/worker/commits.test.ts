@@ -90,24 +90,35 @@ describeKafka("a worker's fetches and commits", () => {
     expect(await site.read(job.output)).toEqual(job.words.map((text) => text.slice(0, 8)));
   });
 
-  for (const [outcome, codes, restartCount] of [
-    ['repeats a commit that a coordinator puts off', [14, 15, 16, 51], 0],
-    ['starts a task again whose transaction Kafka has ended', [45, 47, 48, 49, 59, 90, 120], 7],
+  const [PUT_OFF, FENCED, UNCLEAR] = [
+    [14, 15, 16, 51],
+    [47],
+    [45, 48, 49, 59, 90, 120],
+  ];
+  for (const [outcome, refusals, mustRestore] of [
+    ['repeats a request that a coordinator puts off', { AddOffsetsToTxn: PUT_OFF, EndTxn: PUT_OFF }, false],
+    [
+      'sends a transaction that is known to have aborted again from memory',
+      { AddOffsetsToTxn: [...FENCED, ...UNCLEAR], EndTxn: FENCED },
+      false,
+    ],
+    ['restores its tasks after a commit whose outcome is unknown', { EndTxn: UNCLEAR }, true],
   ] as const) {
-    test(`${outcome}: codes ${codes.join(', ')}`, async () => {
+    test(outcome, async () => {
       const job = await CountJob.create(site);
       const gate = new RequestGate();
       const worker = job.run({ kafka: gate.kafka, sessionTimeout: '60s' });
       await job.send('abcd');
       await job.written([worker]);
-      for (const api of [Api.AddOffsetsToTxn, Api.EndTxn]) {
-        gate.refusals.set(api, [...codes]);
+      for (const [request, codes] of Object.entries(refusals)) {
+        gate.refusals.set(Api[request], [...codes]);
         await job.send('abcd');
         await job.written([worker]);
-        expect(gate.refusals.get(api)).toEqual([]);
+        expect(gate.refusals.get(Api[request])).toEqual([]);
       }
       await job.expectExact(worker);
-      expect(restarts(worker)).toHaveLength(2 * restartCount);
+      if (mustRestore) expect(restarts(worker)).not.toEqual([]);
+      else expect(restarts(worker)).toEqual([]);
     });
   }
 
