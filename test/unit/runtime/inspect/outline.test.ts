@@ -46,19 +46,20 @@ Shared by stages
   source rules: topic rules, no watermarks
 
 Internal topics
-  Topic                 Holds      Partitions
-  shop-manifest         manifest            1
-  shop-progress         progress            1
-  shop-changelog-1      changelog           4
-  shop-shuffle-per-url  shuffle             4
-  shop-changelog-2      changelog           4
+  Topic                   Holds              Partitions
+  shop-manifest           manifest                    1
+  shop-progress           progress                    1
+  shop-checkpoint-deltas  checkpoint deltas           1
+  shop-changelog-1        changelog                   4
+  shop-shuffle-per-url    shuffle                     4
+  shop-changelog-2        changelog                   4
 `);
 });
 
 test('counts that only Kafka knows are not made up', () => {
   const { stages, internalTopics } = shop(undefined);
   expect(stages.map(({ tasks }) => tasks)).toEqual([null, null]);
-  expect(internalTopics.map(({ partitions }) => partitions)).toEqual([1, 1, null, null, null]);
+  expect(internalTopics.map(({ partitions }) => partitions)).toEqual([1, 1, 1, null, null, null]);
 });
 
 test('a name stays text in Mermaid and on a terminal', () => {

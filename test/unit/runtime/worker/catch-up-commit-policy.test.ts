@@ -1,8 +1,9 @@
-import { CatchUpCommitPolicy } from '../../../../src/runtime/worker/tasks/catch-up-commit-policy';
+import { CatchUpCommitPolicy } from '../../../../src/runtime/worker/commits/catch-up-commit-policy';
 
-function paceOf(input, now = 10_000) {
+function mayDefer(input, sinceLastCommit) {
   const stage = { incoming: [], outgoing: [] };
-  return new CatchUpCommitPolicy({ scope: { stage, now }, inputs: [input] }, { stage: () => ({ lag: 0 }) });
+  const policy = new CatchUpCommitPolicy(stage, { stage: () => ({ lag: 0 }) });
+  return policy.mayDefer([{ scope: { now: 10_000 }, inputs: [input] }], sinceLastCommit);
 }
 
 const source = (lag) => ({ spec: { source: {} }, position: 5, bounds: { stable: 5 + lag } });
@@ -15,5 +16,5 @@ test.each([
   ['a shuffle whose next record is fresh', shuffle(9900), false],
   ['a shuffle with no next record', shuffle(undefined), false],
 ])('whether a commit may wait, for %s', (_, input, mayWait) => {
-  expect([paceOf(input).mayDefer(100), paceOf(input).mayDefer(1000)]).toEqual([mayWait, false]);
+  expect([mayDefer(input, 100), mayDefer(input, 1000)]).toEqual([mayWait, false]);
 });
