@@ -40,7 +40,7 @@ describe('committed output equals the expected rows, or those of an undisturbed 
     Number(SIMULATION_SEEDS) * 30_000,
   );
 
-  test.each(sample(named, 11))('on disk: %s', async (_name, workload, index) => {
+  test.each(sample(named, 12))('on disk: %s', async (_name, workload, index) => {
     const folder = tempFolder();
     const backend = (seat) => diskState({ directory: join(folder, String(seat)), cacheBytes: 2000 });
     await expectReferenceOutput(workload, { seed: Number(SIMULATION_SEED ?? index), backend });
@@ -56,7 +56,7 @@ describe('committed output equals the expected rows, or those of an undisturbed 
     );
 
   const faults = BLOWS.flatMap((blow) => STEPS.map((step) => `${blow} ${step}`));
-  test.each(sample(faults, 13))('again and again: %s', async (fault) => {
+  test.each(sample(faults, 25))('again and again: %s', async (fault) => {
     const index = faults.indexOf(fault);
     const seed = Number(SIMULATION_SEED ?? index);
     const trace = await expectReferenceOutput(WORKLOADS[index % 7], { seed, faults: [fault] });
@@ -89,7 +89,7 @@ if (isThorough)
     },
   );
 
-if (!isThorough)
+if (isThorough)
   test('a seed gives the same run every time, and another seed another', async () => {
     const [first, again, other] = [
       await check(WORKLOADS[1], { seed: 5 }),
