@@ -51,11 +51,8 @@ export class StageCommits {
   /** Whether a commit must not wait for the commit interval. */
   isUrgent(generation: GroupGeneration): boolean {
     return this.tasks.some(
-      ({ isLeaving, loggedIn, reads, hasChanges, task }) =>
-        isLeaving ||
-        loggedIn !== generation ||
-        reads.areOverdue ||
-        (hasChanges && task.uncommittedBytes >= COMMIT_AT_BYTES),
+      ({ isLeaving, loggedIn, reads, uncommittedBytes }) =>
+        isLeaving || loggedIn !== generation || reads.areOverdue || uncommittedBytes >= COMMIT_AT_BYTES,
     );
   }
 
@@ -149,6 +146,7 @@ export class StageCommits {
         blockMs: running.longestBlockMs,
       });
       running.loggedIn = generation;
+      running.uncommittedBytes = task.uncommittedBytes;
       running.owesReport = !commit.isReported;
       running.hasChanges = !task.hasNothingToCommit;
     } catch (error) {

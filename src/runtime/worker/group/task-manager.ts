@@ -9,6 +9,7 @@ import type { OpenBackend } from '../../../engine/state/changelog/backend';
 import { type SharedHost, sharedHost } from '../../../engine/task/task-scope';
 import { assignTasks } from './assignor';
 import { groupTopics, memberInfo, parseAssignmentInfo } from './group-messages';
+import { fenceRetiredTasks } from './retired-tasks';
 import { CommitLoop } from '../commits/commit-loop';
 import { TransactionWriter } from '../commits/transaction-writer';
 import { DeltaReader } from '../restores/delta-reader';
@@ -102,7 +103,7 @@ export class TaskManager {
 
   /** Starts the worker's loops, and joins the group. Resolves once the worker has its share of the tasks. */
   async join(): Promise<void> {
-    const { log, job, sessionTimeout } = this.context;
+    const { log, job, sessionTimeout, outages } = this.context;
     const { signal } = this.stopping;
     const loops = [
       this.scheduler.run(this.stopped.signal),
@@ -123,6 +124,10 @@ export class TaskManager {
     });
     await this.membership;
     await joined;
+    // Workers of earlier versions have by now given up their tasks, or been dropped from the group.
+    outages
+      .retry(() => fenceRetiredTasks(log, job), signal)
+      .catch((error: unknown) => signal.aborted || this.onFailure(error));
   }
 
   /** Lets every running task commit, and then leaves the group. */

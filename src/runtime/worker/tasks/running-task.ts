@@ -53,6 +53,9 @@ export class RunningTask {
   loggedIn: GroupGeneration | undefined;
   /** `isIntact` says that the task's memory is still fit for a last commit. */
   failure: { readonly error: unknown; readonly isIntact: boolean } | undefined;
+  /** The task's `uncommittedBytes` as of its latest tick or commit. Only those change it, and it is slow to add up. */
+  uncommittedBytes = 0;
+  private hasEnded = false;
   private readonly ended = new AbortController();
   /** The fetch loops that are paused because their input's buffer is full, each with the function that resumes it. */
   private readonly waitingForRoom = new Map<TaskInput, () => void>();
@@ -69,7 +72,7 @@ export class RunningTask {
 
   /** True from its first commit until it fails or ends. */
   get isLive(): boolean {
-    return this.isStarted && this.failure === undefined && !this.ended.signal.aborted;
+    return this.isStarted && this.failure === undefined && !this.hasEnded;
   }
 
   /** Whether the task's memory can no longer be committed. */
@@ -83,12 +86,12 @@ export class RunningTask {
   }
 
   get canRun(): boolean {
-    return this.isActive && this.task.canRun && !this.isCommitBufferFull;
+    return this.isActive && !this.isCommitBufferFull && this.task.canRun;
   }
 
   /** True while the task has so many uncommitted bytes that neither records nor timers may add more. */
   get isCommitBufferFull(): boolean {
-    return this.task.uncommittedBytes >= PAUSE_AT_BYTES;
+    return this.uncommittedBytes >= PAUSE_AT_BYTES;
   }
 
   /** Resolves after the last commit, and rejects if the task or a commit has failed. */
@@ -117,13 +120,14 @@ export class RunningTask {
 
   /** Stops the task. After a bad record that left no trace, it still commits the work before that record. */
   fail(error: unknown): void {
-    if (this.ended.signal.aborted) return;
+    if (this.hasEnded) return;
     const isIntact = this.failure === undefined && error instanceof RecordError && error.leftTaskIntact;
     this.failure = { error: this.failure === undefined ? error : this.failure.error, isIntact };
     this.finish();
   }
 
   end(): void {
+    this.hasEnded = true;
     this.ended.abort();
     this.reads.close();
     for (const resume of this.waitingForRoom.values()) resume();
@@ -132,10 +136,12 @@ export class RunningTask {
   /** Wakes the commit loop if there is news for it, and resumes fetch loops. The scheduler calls it after each tick. */
   afterTick(): void {
     const { task } = this;
-    if ((!this.hasChanges && !task.hasNothingToCommit) || task.uncommittedBytes >= COMMIT_AT_BYTES) {
+    this.uncommittedBytes = task.uncommittedBytes;
+    if ((!this.hasChanges && !task.hasNothingToCommit) || this.uncommittedBytes >= COMMIT_AT_BYTES) {
       this.hasChanges = true;
       this.context.wakeCommits();
     }
+    if (this.waitingForRoom.size === 0) return;
     for (const [input, resume] of this.waitingForRoom) if (input.wantsFetch) resume();
   }
 
@@ -148,16 +154,16 @@ export class RunningTask {
     const { outages, pacer, wake } = this.context;
     const { signal } = this.ended;
     const poll = async (options: FetchOptions): Promise<boolean> => {
-      if (signal.aborted) return false;
+      if (this.hasEnded) return false;
       const { hasRecords } = await this.runner.fetch(input, options);
       wake();
       return hasRecords;
     };
     const fetch = (): Promise<unknown> =>
       input.fetchOffset >= (input.bounds?.stable ?? Infinity) ? pacer.inNextRound(poll) : poll({ wait: false });
-    while (!signal.aborted) {
+    while (!this.hasEnded) {
       await outages.retry(fetch, signal);
-      if (input.wantsFetch || signal.aborted) continue;
+      if (input.wantsFetch || this.hasEnded) continue;
       await new Promise<void>((resume) => this.waitingForRoom.set(input, resume));
       this.waitingForRoom.delete(input);
     }

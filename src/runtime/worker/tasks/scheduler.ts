@@ -147,6 +147,7 @@ export class Scheduler {
     if (running.canRun) {
       const deadline = this.newDeadline();
       running.task.run(clock.now(), deadline);
+      running.uncommittedBytes = running.task.uncommittedBytes;
       this.tick(running, deadline);
     }
     running.lastScheduledAt = clock.now();
