@@ -31,7 +31,7 @@ import { printLine } from './print';
 export interface WorkerOptions {
   /** kafkajs's own configuration, TLS and SASL included. */
   readonly kafka: KafkaConfig;
-  /** How often each task commits, and so how soon its output can be read. `'100ms'` by default. */
+  /** How often the worker commits, and so how soon its output can be read. `'100ms'` by default. */
   readonly commitInterval?: Duration;
   /** How long a silent worker keeps its tasks. `'10s'` by default. */
   readonly sessionTimeout?: Duration;

@@ -271,7 +271,7 @@ export class Task {
 
   status(): TaskStatus {
     const { job, stage, partition } = this.scope;
-    const { watermark, idle, inputs, operators, counters } = this.progress();
+    const { watermark, idle } = this.valve;
     const stageId = job.stageId(stage);
     return {
       id: progressKey(stageId, partition),
@@ -280,9 +280,9 @@ export class Task {
       state: 'running',
       watermark,
       idle,
-      inputs,
-      operators,
-      counters,
+      inputs: this.inputs.map(inputProgress),
+      operators: this.chain.operators.map(operatorStatus),
+      counters: this.counters(),
     };
   }
 
@@ -327,6 +327,11 @@ export class Task {
     };
   }
 
+  private counters(): JobCounters {
+    const late = this.chain.operators.reduce((sum, { lateRecords }) => sum + lateRecords, 0);
+    return Object.assign({}, this.scope.counters, { late });
+  }
+
   private report(): TaskProgress {
     const progress = this.progress();
     this.reported = progress;
@@ -335,8 +340,6 @@ export class Task {
 
   private progress(): TaskProgress {
     const { watermark, highest, idle, runsOn, anchor } = this.valve;
-    const late = this.chain.operators.reduce((sum, { lateRecords }) => sum + lateRecords, 0);
-    const counters: JobCounters = { ...this.scope.counters, late };
     return {
       starts: this.starts,
       watermark,
@@ -347,7 +350,7 @@ export class Task {
       alignedAt: this.selector.ownAlignedAt,
       anchor,
       inputs: this.inputs.map(inputProgress),
-      counters,
+      counters: this.counters(),
       clocks: clockReports(this.chain),
       operators: this.chain.operators.map(operatorStatus),
       flow: this.scope.flow,

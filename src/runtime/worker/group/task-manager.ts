@@ -172,7 +172,7 @@ export class TaskManager {
   private assignedSlots(): TaskSlot[] {
     return [...this.slots.values()]
       .filter(({ isReleased }) => !isReleased)
-      .sort((a, b) => a.id.localeCompare(b.id, 'en', { numeric: true }));
+      .sort((a, b) => a.stageId - b.stageId || a.partition - b.partition);
   }
 
   private runningTasks(): RunningTask[] {

@@ -8,6 +8,7 @@ import { ProgressBoard } from '../../../engine/task/progress/progress-board';
 export class ProgressReader {
   readonly board: ProgressBoard;
   private offset = 0;
+  private latestOverview: JobOverview | undefined;
   private readonly place: { topic: string; partition: number };
 
   constructor(
@@ -19,7 +20,7 @@ export class ProgressReader {
   }
 
   overview(): JobOverview {
-    return overviewOf(this.job.manifest, this.board.records.get);
+    return (this.latestOverview ??= overviewOf(this.job.manifest, this.board.records.get));
   }
 
   /** Fetches once, and resolves with whether there is more to read right away. Calls may overlap. */
@@ -30,6 +31,7 @@ export class ProgressReader {
       if (nextOffset > this.offset) {
         for (const cursor = new RecordCursor(batches, this.offset); cursor.next();) this.board.add(cursor);
         this.offset = nextOffset;
+        this.latestOverview = undefined;
       }
       return nextOffset < stable;
     } catch (error) {

@@ -27,6 +27,7 @@ export interface SlotContext extends WorkerContext, FailureContext {
  */
 export class TaskSlot {
   readonly id: string;
+  readonly stageId: number;
   /** Resolves once the slot has been released and its task has closed. Rejects if the worker must fail. */
   readonly done: Promise<void>;
   /** It is undefined until the task has been restored and has made its first commit. */
@@ -49,7 +50,8 @@ export class TaskSlot {
     readonly partition: number,
     private previous: TaskSlot | undefined,
   ) {
-    this.id = progressKey(context.job.stageId(stage), partition);
+    this.stageId = context.job.stageId(stage);
+    this.id = progressKey(this.stageId, partition);
     this.failurePolicy = new TaskFailurePolicy(context, this.id);
     this.done = this.runUntilReleased();
   }
@@ -93,8 +95,7 @@ export class TaskSlot {
   }
 
   status(): TaskStatus {
-    const { id, partition, running } = this;
-    const stage = this.context.job.stageId(this.stage);
+    const { id, stageId: stage, partition, running } = this;
     const nothingYet = {
       watermark: -Infinity,
       idle: false,
@@ -106,7 +107,7 @@ export class TaskSlot {
       return { id, stage, partition, state: 'restoring', restore: this.restore, ...nothingYet };
     // Until every input has been fetched from, a lag of 0 would pass for having caught up.
     const knowsLag = running.task.inputs.every(({ bounds }) => bounds !== undefined);
-    return { ...running.task.status(), restore: this.restore, state: knowsLag ? 'running' : 'restoring' };
+    return Object.assign(running.task.status(), { restore: this.restore, state: knowsLag ? 'running' : 'restoring' });
   }
 
   /** Starts the task, and restarts it after each curable failure, until the slot is released. */
