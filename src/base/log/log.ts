@@ -126,7 +126,7 @@ export interface MemberDescription {
   readonly id: string;
   /** The member's address as the broker sees it. */
   readonly host: string;
-  /** The member's partitions. The list is empty during a rebalance. */
+  /** The member's partitions. During a rebalance the list may be empty or out of date. */
   readonly partitions: readonly TopicPartition[];
 }
 

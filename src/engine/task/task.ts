@@ -74,6 +74,8 @@ export class Task {
   private bytesAtCommit = 0;
   /** The task's fingerprint at the latest commit, if that commit had nothing to write and held no marker back. */
   private settledFingerprint: number[] | undefined;
+  /** Whether the task had a backlog at the latest commit. */
+  private hadBacklog = false;
   /** Whether the latest progress record says that the task is idle, or has a backlog. */
   private reported: Pick<TaskProgress, 'idle' | 'backlog'> | undefined;
 
@@ -256,6 +258,7 @@ export class Task {
       scope.consumedBytes > this.bytesAtCommit || scope.collector.bytes > 0 || chain.shuffleWriters.length > 0;
     if (!asDelta) commitBuilder.addCheckpoint(this.checkpoint(), mustLog);
     else if (hasEffects || isReported || mustLog) commitBuilder.addCheckpointDelta(this.checkpoint(), mustLog);
+    this.hadBacklog = this.hasBacklog;
     if (isReported) commitBuilder.addProgress(this.report());
     const { writes, changes } = commitBuilder.take();
     this.bytesAtCommit = scope.consumedBytes;
@@ -292,9 +295,15 @@ export class Task {
     return this.valve.isBehind || this.inputs.some((input) => input.hasBacklog && !input.paused);
   }
 
-  /** Whether other tasks wait for this one's progress: while it has a backlog, and when that ends or its idleness changes. */
+  /**
+   * Whether other tasks wait for this one's progress: while it has a backlog, when that ends, and when its idleness
+   * changes. Records that were fetched just before a commit are no backlog yet.
+   */
   private get hasUrgentProgress(): boolean {
-    return this.hasBacklog || this.reported?.backlog !== false || this.reported.idle !== this.valve.idle;
+    if (this.reported?.backlog !== false || this.reported.idle !== this.valve.idle) return true;
+    const isLasting =
+      this.hadBacklog || this.inputs.some(({ fetchOffset, bounds }) => fetchOffset < (bounds?.stable ?? 0));
+    return isLasting && this.hasBacklog;
   }
 
   private throwIfFailed(): void {
