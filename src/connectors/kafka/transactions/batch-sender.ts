@@ -13,7 +13,8 @@ import { partitionKey } from '../protocol/wire';
 import { transactionError } from './transaction-errors';
 
 const PRODUCING: ConnectionLane = { maxConnections: 4 };
-const MAX_REQUEST_BYTES = 16 << 20;
+/** A request is copied twice on its way to the socket, so a larger one would only cost memory. */
+const MAX_REQUEST_BYTES = 2 << 20;
 
 /**
  * Sends one producer epoch's batches. A partition has one batch under way at a time, and a repeat has the same bytes

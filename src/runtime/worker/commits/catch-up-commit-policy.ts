@@ -8,7 +8,9 @@ const FAR_BEHIND = 50_000;
 /** The longest time between two commits of a task that is catching up. */
 const CATCH_UP_INTERVAL = 1000;
 /** Below this many bytes for each partition of a shuffle, the overhead of a batch outweighs its rows. */
-const WORTHWHILE_BATCH = 8192;
+const WORTHWHILE_BATCH = 32 << 10;
+/** How much a stage collects for a commit if all its rows stay within the worker. */
+const LOCAL_BYTES = 4 << 20;
 
 /**
  * Lets a stage that is far behind commit less often. State that comes and goes between two commits is never logged, so
@@ -29,14 +31,17 @@ export class CatchUpCommitPolicy {
     this.fanOut = stage.outgoing.reduce((sum, { partitions }) => sum + partitions, 0);
   }
 
-  /** Whether a worker's tasks of the stage may skip a commit that is due, given the milliseconds since their last. */
-  mayDefer(tasks: readonly Task[], sinceLastCommit: number): boolean {
+  /** Whether a worker's tasks of the stage may skip a commit that is due, given the milliseconds since their last. `staysLocal` says that all the tasks that they feed are on the same worker. */
+  mayDefer(tasks: readonly Task[], sinceLastCommit: number, staysLocal = false): boolean {
     if (sinceLastCommit >= CATCH_UP_INTERVAL) return false;
     const isBehind =
       this.stages.some((stage) => this.board.stage(stage).lag > FAR_BEHIND) ||
       tasks.some(({ inputs, scope }) => inputs.some((input) => isFarBehind(input, scope.now)));
     if (!isBehind || this.fanOut === 0) return isBehind;
-    return tasks.reduce((sum, { uncommittedBytes }) => sum + uncommittedBytes, 0) < this.fanOut * WORTHWHILE_BATCH;
+    return (
+      tasks.reduce((sum, { uncommittedBytes }) => sum + uncommittedBytes, 0) <
+      Math.max(this.fanOut * WORTHWHILE_BATCH, staysLocal ? LOCAL_BYTES : 0)
+    );
   }
 }
 

@@ -149,8 +149,14 @@ export class CommitLoop {
       for (const { reads, commit } of parts) reads?.succeed(commit.writes.length > 0);
       if (running.longestBlockMs === blockMs) running.longestBlockMs = 0;
       if (isLast) this.remove(running);
-      else if (!running.isStarted && !running.isLeaving) running.start();
+      else if (!running.isStarted && !running.isLeaving) this.start(running);
     }
+  }
+
+  private start(running: RunningTask): void {
+    // A sender waits for the next commit, at which it joins its outboxes. Frames of its own would all go through Kafka.
+    running.isHeld = this.terms!.isCompact && running.task.scope.stage.outgoing.length > 0;
+    running.start();
   }
 
   /** Fails the tasks that a failed transaction has cost their memory. The work of all others is sent again. */
@@ -168,7 +174,7 @@ export class CommitLoop {
 
   /**
    * Fences the worker's transactional id again, which also ends a transaction that could not be aborted. The group is
-   * asked first, since the id may be another worker's by now.
+   * asked before and after, since the id may be another worker's by then.
    */
   private async renewTransactor(): Promise<void> {
     const { log, job, confirmMembership } = this.context;
@@ -176,8 +182,9 @@ export class CommitLoop {
     if (holder === undefined || holder.isBroken) return;
     await confirmMembership();
     const { stage, partition } = holder.task.scope;
-    if (!holder.isBroken)
-      holder.runner.transactor = await log.fence(transactionalId(job.name, job.stageId(stage), partition));
+    if (holder.isBroken) return;
+    holder.runner.transactor = await log.fence(transactionalId(job.name, job.stageId(stage), partition));
+    await confirmMembership();
   }
 
   /** Ends the tasks whose memory can no longer be committed. It must not run while a transaction is under way. */

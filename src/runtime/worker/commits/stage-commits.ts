@@ -13,7 +13,7 @@ const SLICE_MS = 10;
 /** How long a commit waits for a stage to process the records that it has fetched. */
 const FETCHED_DRAIN_MS = 20;
 /** How long it waits for a stage to process the rows that it has been handed. The rest then goes through Kafka. */
-const HANDED_DRAIN_MS = 250;
+const HANDED_DRAIN_MS = 1000;
 
 /** The terms on which one commit is taken from a worker's tasks. */
 export interface CommitRound {
@@ -48,11 +48,16 @@ export class StageCommits {
     this.reports = new ReportSchedule(stage, context.progress.board);
   }
 
+  /** Whether the worker has all the stage's tasks. */
+  get isWhole(): boolean {
+    return this.tasks.length === this.stage.tasks;
+  }
+
   /** Whether a commit must not wait for the commit interval. */
   isUrgent(generation: GroupGeneration): boolean {
     return this.tasks.some(
-      ({ isLeaving, loggedIn, reads, uncommittedBytes }) =>
-        isLeaving || loggedIn !== generation || reads.areOverdue || uncommittedBytes >= COMMIT_AT_BYTES,
+      ({ isLeaving, isHeld, loggedIn, reads, uncommittedBytes }) =>
+        isLeaving || isHeld || loggedIn !== generation || reads.areOverdue || uncommittedBytes >= COMMIT_AT_BYTES,
     );
   }
 
@@ -85,6 +90,7 @@ export class StageCommits {
     return this.catchUp.mayDefer(
       this.tasks.map(({ task }) => task),
       this.context.clock.now() - this.takenAt,
+      this.outgoing.every(({ reader }) => reader.isWhole),
     );
   }
 
@@ -110,7 +116,7 @@ export class StageCommits {
     for (const { exchange, reader } of this.outgoing)
       exchange.send(
         senders,
-        round.isRepeat || (leaving.size === 0 && reader.mayDefer()) ? [] : reader.tasks,
+        round.isRepeat || (leaving.size === 0 && !reader.isWhole && reader.mayDefer()) ? [] : reader.tasks,
         leaving.size > 0,
       );
     for (const running of staying) running.isHeld = false;

@@ -26,6 +26,8 @@ export interface RestoreContext {
   readonly job: Job;
   readonly clock: Clock;
   readonly signal: AbortSignal;
+  /** Resolves once the group has confirmed that `signal` is up to date. A local run has no group. */
+  readonly confirmMembership?: () => Promise<void>;
   readonly onProgress?: (progress: RestoreProgress) => void;
 }
 

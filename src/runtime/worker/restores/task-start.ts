@@ -51,6 +51,9 @@ async function startOn(
   const { log, job, clock, progress, signal } = context;
   const { partition } = changelog;
   const transactor = await log.fence(transactionalId(job.name, job.stageId(stage), partition));
+  // A fence that was delayed may have come after the next owner's. Nobody would end a transaction begun under it.
+  await context.confirmMembership?.();
+  signal.throwIfAborted();
   // Progress is read before the restore: if the task has reported any by now, the restore must find a checkpoint.
   await progress.catchUp();
   const hasStartedBefore = progress.board.task(stage, partition) !== undefined;

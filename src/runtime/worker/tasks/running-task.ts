@@ -41,7 +41,7 @@ export class RunningTask {
   isStarted = false;
   /** Whether the task's next commit is its last. */
   isLeaving = false;
-  /** Whether the task must stand still, because a commit is being taken from it or its last one has been. */
+  /** Whether the task must stand still, as while a commit is being taken from it, or after its last one. */
   isHeld = false;
   /** Whether the task may have changed since a commit was last taken from it. */
   hasChanges = true;

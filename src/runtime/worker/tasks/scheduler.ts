@@ -16,7 +16,7 @@ const TICK_MS = 50;
 const QUIET_TICK_MS = 200;
 /** With many quiet tasks the interval grows by this much for each, so that the cost of ticking stays level. */
 const QUIET_TICK_MS_PER_TASK = 4;
-/** A runnable task that has waited longer than this runs next, whatever its watermark. */
+/** A runnable task that has waited longer than this runs next, whatever its watermark. With many tasks the limit grows, or all would always be starved. */
 const STARVATION_LIMIT_MS = 100;
 /**
  * Processing-time timers fire this many milliseconds late. A record stamped with the current millisecond may still
@@ -40,6 +40,7 @@ export class Scheduler {
   readonly wake: () => void;
   private readonly wakeup: Wakeup;
   private nextTickAt = -Infinity;
+  private isDraining = false;
   private activeTick = TICK_MS;
 
   constructor(private readonly settings: SchedulerSettings) {
@@ -59,23 +60,29 @@ export class Scheduler {
         this.nextTickAt = now + quietTick;
         await this.tickEach(tasks);
       }
-      const runnable = this.inOrder(tasks, now);
+      const runnable = this.isDraining ? [] : this.inOrder(tasks, now);
       if (runnable.length === 0) await this.wakeup.wait(this.nextTickAt - clock.now());
       else this.runSlice(runnable);
       await clock.yield();
     }
   }
 
-  /** Runs these tasks until none can go on or `isNeeded` is false, and for no longer than `limit` ms. */
+  /**
+   * Runs only these tasks, until none can go on or `isNeeded` is false, and for no longer than `limit` ms. Their senders
+   * would otherwise pile up more rows meanwhile than the next commit could hand over.
+   */
   async drain(tasks: readonly RunningTask[], limit: number, isNeeded = (): boolean => true): Promise<void> {
     const { clock } = this.settings;
     const until = clock.now() + limit;
+    this.isDraining = true;
     for (let runnable = this.inOrder(tasks, clock.now()); runnable.length > 0 && isNeeded();) {
       this.runSlice(runnable);
-      if (!runnable.some(({ canRun }) => canRun) || clock.now() >= until) return;
+      if (!runnable.some(({ canRun }) => canRun) || clock.now() >= until) break;
       await clock.yield();
       runnable = this.inOrder(tasks, clock.now());
     }
+    this.isDraining = false;
+    this.wake();
   }
 
   /** Gives tasks a turn each, until the slice's time is used up or a task still has work after its turn. */
@@ -108,10 +115,11 @@ export class Scheduler {
   /** The runnable tasks, lowest watermark first. Those that have waited too long go before all others. */
   private inOrder(tasks: readonly RunningTask[], now: number): RunningTask[] {
     const runnable = [];
+    const starvationLimit = Math.max(STARVATION_LIMIT_MS, 2 * SLICE_MS * tasks.length);
     for (const running of tasks) {
       if (!running.canRun) running.lastScheduledAt = now;
       else {
-        const isStarved = now - running.lastScheduledAt > STARVATION_LIMIT_MS;
+        const isStarved = now - running.lastScheduledAt > starvationLimit;
         runnable.push({ running, isStarved, watermark: isStarved ? 0 : running.task.watermark });
       }
     }
