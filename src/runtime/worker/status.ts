@@ -48,6 +48,14 @@ export function workerStatus(
     timeHeldBy: (job?.clocks ?? []).flatMap(({ holdsTime, topic, partition, watermark }) =>
       holdsTime && topic !== undefined ? [{ topic, partition, watermark }] : [],
     ),
-    diagnosis: job === undefined ? 'The job has not started.' : inWords(diagnose(job)),
+    diagnosis: job === undefined ? 'The job has not started.' : diagnosisOf(job),
   };
+}
+
+/** An overview stands until a task reports again, and probes may ask many times meanwhile. */
+const diagnoses = new WeakMap<JobOverview, string>();
+
+function diagnosisOf(job: JobOverview): string {
+  if (!diagnoses.has(job)) diagnoses.set(job, inWords(diagnose(job)));
+  return diagnoses.get(job)!;
 }

@@ -7,6 +7,8 @@ const LONGEST_INTERVAL = 5000;
 /** The same for a stage whose reports move event time. */
 const WATCHED_MS_PER_TASK = 10;
 const LONGEST_WATCHED_INTERVAL = 1000;
+/** A stage that has not changed for this long reports what it owes, and then writes nothing more. */
+const QUIET_AFTER = 1000;
 
 /** The longest that a worker with this many tasks puts off a report. */
 export function reportInterval(tasks: number): number {
@@ -19,6 +21,8 @@ export function reportInterval(tasks: number): number {
  */
 export class ReportSchedule {
   private reportedAt = -Infinity;
+  /** When a task's change was last committed with no report, unless one has followed. */
+  private putOffAt = Infinity;
   private readonly isAligned: boolean;
 
   constructor(
@@ -37,10 +41,17 @@ export class ReportSchedule {
       ? Math.min(tasks * WATCHED_MS_PER_TASK, LONGEST_WATCHED_INTERVAL)
       : reportInterval(tasks);
     // The second case is a wall clock that was set back.
-    return this.reportedAt > now ? now : (Math.floor(this.reportedAt / interval) + 1) * interval;
+    return this.reportedAt > now
+      ? now
+      : Math.min((Math.floor(this.reportedAt / interval) + 1) * interval, this.putOffAt + QUIET_AFTER);
   }
 
   noteReport(now: number): void {
     this.reportedAt = now;
+    this.putOffAt = Infinity;
+  }
+
+  notePutOff(now: number): void {
+    this.putOffAt = now;
   }
 }

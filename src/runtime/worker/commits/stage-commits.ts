@@ -154,6 +154,7 @@ export class StageCommits {
       running.loggedIn = generation;
       running.uncommittedBytes = task.uncommittedBytes;
       running.owesReport = !commit.isReported;
+      if (running.owesReport) this.reports.notePutOff(commit.asOf);
       running.hasChanges = !task.hasNothingToCommit;
     } catch (error) {
       running.fail(error);
