@@ -43,7 +43,7 @@ const STEADY_TARGETS = [
 
 const steadySettings = ({ warmUp, span }) => [
   `Steady: ${PER_SECOND} JSON records a second, sent every ${TICK_MS} ms and keyed by user, are counted by ${PAGES} pages. ` +
-    `Windows last ${WINDOW_MS} ms, with a bound or grace of ${BOUND_MS} ms. Both systems are exactly-once, commit every 100 ms and do not compress. ` +
+    `Windows last ${WINDOW_MS} ms, with a bound or grace of ${BOUND_MS} ms. Both systems are exactly-once, commit every 100 ms and compress as they do by default: Kafka Streams nothing, and Tidemark its small internal batches. ` +
     `${span} s are measured, ${warmUp} s after the job has caught up. An idle job is watched from ${SETTLE_SECONDS} s after its last row.`,
   "Steady: the broker's cores include serving the producer and the reader, whose own CPU is not counted. Bytes are all that is appended to any topic but the input. " +
     "Latency runs to kcat's committed read from the send, or from a window's end plus the bound.",

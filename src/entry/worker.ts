@@ -41,7 +41,7 @@ export interface WorkerOptions {
   readonly http?: HttpOptions;
   /** The replication factor of the topics that the job creates. By default, the broker's. */
   readonly replicationFactor?: number;
-  /** The compression of all that the job writes. `'none'` by default. */
+  /** The compression of all that the job writes. By default only small batches of its internal topics get `'lz4'`. */
   readonly compression?: Compression;
   /** By default, lines on standard error: text on a terminal, and JSON elsewhere. */
   readonly logger?: Logger;
@@ -89,9 +89,9 @@ export class Worker {
     const graph = graphOf(app, 'Worker');
     checkOptions(options, 'Worker', OPTIONS);
     const kafka = checkKafkaConfig(options?.kafka, 'Worker');
-    const { replicationFactor, compression = 'none', logger = stderrLogger(), dropState = [] } = options;
+    const { replicationFactor, compression, logger = stderrLogger(), dropState = [] } = options;
     if (replicationFactor !== undefined) checkCount(replicationFactor, 'replicationFactor');
-    if (!COMPRESSIONS.includes(compression)) {
+    if (compression !== undefined && !COMPRESSIONS.includes(compression)) {
       throw new TidemarkError(`compression must be one of ${COMPRESSIONS.join(', ')}, but it is ${show(compression)}.`);
     }
     if (!Array.isArray(options.dropState ?? []))

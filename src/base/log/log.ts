@@ -65,6 +65,8 @@ export interface FetchOptions {
 export interface PartitionWrite extends TopicPartition {
   /** Batches from `BatchWriter.take()`. The log completes their headers in place, so only a copy can be sent again. */
   readonly batches: readonly Buffer[];
+  /** Whether only Tidemark reads the topic, so that the log may compress the batches without being asked to. */
+  readonly isInternal?: boolean;
 }
 
 /** One member's place in one generation of a group. A rebalance ends the generation. */

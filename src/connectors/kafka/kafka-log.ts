@@ -1,7 +1,8 @@
 import type { KafkaConfig } from 'kafkajs';
 import { positiveMillis } from '../../base/basics/duration';
 import type { Logger } from '../../base/basics/logger';
-import { type Compression, loadCompressor } from '../../base/log/compression';
+import type { Compression } from '../../base/log/compression';
+import { compressionPolicy } from '../../base/log/compression-policy';
 import { firstAssignment } from '../../base/log/confirmations';
 import type { Log } from '../../base/log/log';
 import { Brokers } from './brokers';
@@ -19,7 +20,7 @@ export type { KafkaConfig };
 
 export interface KafkaLogOptions {
   readonly logger: Logger;
-  /** The codec for the batches that are written. Default: `'none'`. */
+  /** The codec for the batches that are written. By default only small internal ones are compressed. */
   readonly compression?: Compression;
   /** Kafka aborts a transaction that stays open for longer than this many ms. Default: one minute. */
   readonly transactionTimeout?: number;
@@ -29,9 +30,9 @@ export interface KafkaLogOptions {
 
 /** Opens a `Log` on Kafka. It resolves once a broker has answered, and rejects with `UnavailableError` if none does. */
 export async function openKafkaLog(config: KafkaConfig, options: KafkaLogOptions): Promise<Log> {
-  const { logger, compression = 'none' } = options;
+  const { logger, compression } = options;
   const transactionTimeout = positiveMillis(options.transactionTimeout ?? 60_000, 'transactionTimeout');
-  const compressor = await loadCompressor(compression);
+  const compress = await compressionPolicy(compression);
   const network = new Network(config, logger);
   const brokers = new Brokers(network, config.brokers);
   const giveUp = (): void => network.close();
@@ -63,7 +64,7 @@ export async function openKafkaLog(config: KafkaConfig, options: KafkaLogOptions
     },
     async fence(transactionalId) {
       const coordinator = new TransactionCoordinator(cluster, transactionalId, transactionTimeout);
-      return new KafkaTransactor(cluster, coordinator, await coordinator.fence(), compressor);
+      return new KafkaTransactor(cluster, coordinator, await coordinator.fence(), compress);
     },
     describeGroup: (groupId) => describeGroup(cluster, groupId),
     joinGroup: (group) => firstAssignment(new KafkaMembership(cluster, group, logger), group.signal),

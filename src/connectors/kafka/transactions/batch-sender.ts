@@ -1,6 +1,6 @@
 import { recordCount } from '../../../base/log/batch-format';
-import { compressBatch, type Producer, stampBatch } from '../../../base/log/batch-stamp';
-import type { Compressor } from '../../../base/log/compression';
+import { type Producer, stampBatch } from '../../../base/log/batch-stamp';
+import type { CompressionPolicy } from '../../../base/log/compression-policy';
 import type { PartitionWrite } from '../../../base/log/log';
 import { batchTooLarge, recordRefused, showPartition, timestampRefused } from '../../../base/log/log-errors';
 import type { ClusterAccess } from '../cluster-access';
@@ -29,7 +29,7 @@ export class BatchSender {
     private readonly cluster: ClusterAccess,
     private readonly transactionalId: string,
     readonly producer: Producer,
-    private readonly compressor: Compressor | undefined,
+    private readonly compress: CompressionPolicy,
   ) {
     this.queues = new LeaderQueues(cluster.leaders, (leader) => async (batches) => {
       let size = 0;
@@ -61,18 +61,17 @@ export class BatchSender {
     return ends;
   }
 
-  private async sendInOrder({ topic, partition, batches }: PartitionWrite, key: string): Promise<number> {
+  private async sendInOrder(
+    { topic, partition, batches, isInternal = false }: PartitionWrite,
+    key: string,
+  ): Promise<number> {
     const what = `write to ${showPartition({ topic, partition })}`;
     let end = -1;
     for (const plain of batches) {
       const count = recordCount(plain);
       const sequence = this.sequences.get(key) ?? 0;
       this.sequences.set(key, (sequence + count) % 2 ** 31);
-      const batch = stampBatch(
-        this.compressor ? compressBatch(plain, this.compressor) : plain,
-        this.producer,
-        sequence,
-      );
+      const batch = stampBatch(this.compress(plain, isInternal), this.producer, sequence);
       const stamped = { topic, partition, batch };
       const base = await this.cluster.network.retrying(what, RetryTimeout.long, () => {
         if (this.failure) throw this.failure;

@@ -1,6 +1,6 @@
 import { UnavailableError } from '../../../base/basics/errors';
 import type { Producer } from '../../../base/log/batch-stamp';
-import type { Compressor } from '../../../base/log/compression';
+import type { CompressionPolicy } from '../../../base/log/compression-policy';
 import {
   type GroupOffsets,
   type PartitionWrite,
@@ -30,7 +30,7 @@ export class KafkaTransactor implements Transactor {
     private readonly cluster: ClusterAccess,
     private readonly coordinator: TransactionCoordinator,
     producer: Producer,
-    private readonly compressor: Compressor | undefined,
+    private readonly compress: CompressionPolicy,
   ) {
     this.sender = this.senderFor(producer);
   }
@@ -107,7 +107,7 @@ export class KafkaTransactor implements Transactor {
   }
 
   private senderFor(producer: Producer): BatchSender {
-    return new BatchSender(this.cluster, this.coordinator.transactionalId, producer, this.compressor);
+    return new BatchSender(this.cluster, this.coordinator.transactionalId, producer, this.compress);
   }
 
   private async run<Result>(action: () => Promise<Result>): Promise<Result> {

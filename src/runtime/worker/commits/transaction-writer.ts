@@ -38,6 +38,7 @@ export interface Transaction {
 export class TransactionWriter {
   /** Where the latest write to each partition has ended, by topic. */
   private readonly ends = new Map<string, number[]>();
+  private readonly internal = new Map<string, boolean>();
 
   constructor(private readonly context: { readonly log: Log; readonly job: Job; readonly clock: Clock }) {}
 
@@ -79,14 +80,16 @@ export class TransactionWriter {
     runners: ReadonlySet<TaskRunner>,
   ): Promise<void> {
     const { job } = this.context;
-    const writes = mergeWrites(parts, (topic) => job.limitsOf(topic).maxMessageBytes);
+    const writes = mergeWrites(parts, (topic) => job.limitsOf(topic).maxMessageBytes).map(
+      ({ topic, partition, batches }) => ({ topic, partition, batches, isInternal: this.isInternal(topic) }),
+    );
     const ends = await transactor.write(writes);
     const starts = new Map<string, number>();
     for (const [index, write] of writes.entries()) {
       const start = ends[index] - write.batches.reduce((sum, batch) => sum + recordCount(batch), 0);
       // Kafka lets a producer write on into a recreated topic. A checkpoint there would make a changelog that lacks all
       // earlier state look whole.
-      if (start < this.endOf(write) && isInternal(job, write.topic)) throw recreatedTopicError(job.name, write.topic);
+      if (start < this.endOf(write) && write.isInternal) throw recreatedTopicError(job.name, write.topic);
       this.setEnd(write, ends[index]);
       starts.set(keyOf(write), start);
     }
@@ -102,6 +105,11 @@ export class TransactionWriter {
       }),
     );
     if (overtaken.size > 0) throw new OvertakenError(overtaken);
+  }
+
+  private isInternal(topic: string): boolean {
+    if (!this.internal.has(topic)) this.internal.set(topic, isInternal(this.context.job, topic));
+    return this.internal.get(topic)!;
   }
 
   private setEnd({ topic, partition }: TopicPartition, end: number): void {
