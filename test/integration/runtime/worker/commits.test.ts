@@ -90,11 +90,7 @@ describeKafka("a worker's fetches and commits", () => {
     expect(await site.read(job.output)).toEqual(job.words.map((text) => text.slice(0, 8)));
   });
 
-  const [PUT_OFF, FENCED, UNCLEAR] = [
-    [14, 15, 16, 51],
-    [47],
-    [45, 48, 49, 59, 90, 120],
-  ];
+  const [PUT_OFF, FENCED, UNCLEAR] = [[14, 15, 16, 51], [47], [45, 48, 49, 59, 90, 120]];
   for (const [outcome, refusals, mustRestore] of [
     ['repeats a request that a coordinator puts off', { AddOffsetsToTxn: PUT_OFF, EndTxn: PUT_OFF }, false],
     [
