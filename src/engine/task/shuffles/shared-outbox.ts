@@ -36,7 +36,9 @@ export class SharedOutbox {
   /** How many frames have been made into records, by partition. */
   private readonly sequences: number[];
   private rows = 0;
-  private nextMarkersAt = -Infinity;
+  /** When markers last went to Kafka, and how long the next ones must wait for that. */
+  private markedAt = -Infinity;
+  private markerPause = 0;
   /** The member that wrote the latest row, and the lowest watermark of the others when it began to. */
   private writing: OutboxMember | undefined = undefined;
   private othersAt = -Infinity;
@@ -74,10 +76,13 @@ export class SharedOutbox {
     const watermark = this.lowestWatermark();
     const untold = frames.finish(watermark, this.idleAt());
     const remote = untold.filter((partition) => !isLocal(partition)).length;
-    const areDue =
-      promptly || now >= this.nextMarkersAt || remote * ROWS_PER_MARKER <= this.rows || watermark === Infinity;
-    if (areDue && remote > 0)
-      this.nextMarkersAt = now + (1000 * remote * shuffle.from.tasks) / members.length / MARKERS_PER_SECOND;
+    // A wall clock that was set back ends the pause.
+    const isPaused = now >= this.markedAt && now < this.markedAt + this.markerPause;
+    const areDue = promptly || !isPaused || remote * ROWS_PER_MARKER <= this.rows || watermark === Infinity;
+    if (areDue && remote > 0) {
+      this.markedAt = now;
+      this.markerPause = (1000 * remote * shuffle.from.tasks) / members.length / MARKERS_PER_SECOND;
+    }
     this.hasPendingMarkers = false;
     for (const partition of untold) {
       if (areDue || isLocal(partition) || frames.isMisled(partition)) frames.tell(partition);

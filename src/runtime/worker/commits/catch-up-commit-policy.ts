@@ -33,7 +33,8 @@ export class CatchUpCommitPolicy {
 
   /** Whether a worker's tasks of the stage may skip a commit that is due, given the milliseconds since their last. `staysLocal` says that all the tasks that they feed are on the same worker. */
   mayDefer(tasks: readonly Task[], sinceLastCommit: number, staysLocal = false): boolean {
-    if (sinceLastCommit >= CATCH_UP_INTERVAL) return false;
+    // The time is negative if the wall clock was set back.
+    if (sinceLastCommit >= CATCH_UP_INTERVAL || sinceLastCommit < 0) return false;
     const isBehind =
       this.stages.some((stage) => this.board.stage(stage).lag > FAR_BEHIND) ||
       tasks.some(({ inputs, scope }) => inputs.some((input) => isFarBehind(input, scope.now)));

@@ -87,11 +87,10 @@ export class CommitLoop {
     if (terms === undefined || this.tasks.length === 0) return this.wakeup.wait(LONGEST_SLEEP);
     const now = clock.now();
     const workFrom = (): number => Math.min(...stages.map((stage) => stage.hasWorkFrom(this.tasks.length, now)));
-    // The last minimum allows for a wall clock that was set back.
-    const dueAt = Math.max(
-      Math.min(workFrom(), this.lookedAt + LONGEST_SLEEP),
-      Math.min(this.committedAt, now) + commitInterval,
-    );
+    // After the wall clock has been set back, the interval counts from now.
+    this.committedAt = Math.min(this.committedAt, now);
+    this.lookedAt = Math.min(this.lookedAt, now);
+    const dueAt = Math.max(Math.min(workFrom(), this.lookedAt + LONGEST_SLEEP), this.committedAt + commitInterval);
     const isDue = now >= dueAt;
     if (!isDue && !stages.some((stage) => stage.isUrgent(terms.generation)))
       return this.wakeup.wait(Math.min(dueAt - now, LONGEST_SLEEP));

@@ -16,5 +16,5 @@ test.each([
   ['a shuffle whose next record is fresh', shuffle(9900), false],
   ['a shuffle with no next record', shuffle(undefined), false],
 ])('whether a commit may wait, for %s', (_, input, mayWait) => {
-  expect([mayDefer(input, 100), mayDefer(input, 1000)]).toEqual([mayWait, false]);
+  expect([100, 1000, -60_000].map((since) => mayDefer(input, since))).toEqual([mayWait, false, false]);
 });
