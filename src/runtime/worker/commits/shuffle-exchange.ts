@@ -43,6 +43,15 @@ export class ShuffleExchange {
     return this.deliveries.some(({ input }) => input?.hasLocalFrames);
   }
 
+  /** Whether one of these receivers has yet to fetch frames that this worker has written to Kafka. */
+  hasUnfetchedFrames(receivers: readonly RunningTask[]): boolean {
+    return receivers.some(({ task }) =>
+      task.inputs.some(
+        ({ spec, fetchOffset }) => spec.shuffle === this.shuffle && fetchOffset < this.context.writer.endOf(spec),
+      ),
+    );
+  }
+
   /**
    * Empties the outbox, straight after a commit has been taken from each of its tasks. `receivers` are the tasks that
    * may be handed frames, and `senders` are the tasks that share the outbox from now on.

@@ -38,6 +38,11 @@ export class StageCommits {
   private readonly catchUp: CatchUpCommitPolicy;
   private readonly reports: ReportSchedule;
   private takenAt = -Infinity;
+  /**
+   * True from when the stage has run out of time for rows that it was handed, until it has caught up. Its rows then go
+   * through Kafka, or every commit, and so all of the worker's output, would wait for its backlog.
+   */
+  private isOverloaded = false;
 
   constructor(
     private readonly context: WorkerContext,
@@ -75,8 +80,13 @@ export class StageCommits {
     const { incoming, scheduler } = this;
     const isHanded = incoming.some(({ hasHandedOver }) => hasHandedOver);
     const takesPart = this.tasks.length > 0 && (isHanded || this.takesPart(round));
-    if (isHanded) await scheduler.drain(this.tasks, HANDED_DRAIN_MS, () => incoming.some(({ isAwaited }) => isAwaited));
+    const hasHandedRows = (): boolean => incoming.some(({ isAwaited }) => isAwaited);
+    if (isHanded) await scheduler.drain(this.tasks, HANDED_DRAIN_MS, hasHandedRows);
     else if (takesPart && !round.isRepeat) await scheduler.drain(this.tasks, FETCHED_DRAIN_MS);
+    const canRun = this.tasks.some((running) => running.canRun);
+    this.isOverloaded = this.isOverloaded
+      ? canRun || incoming.some((exchange) => exchange.hasUnfetchedFrames(this.tasks))
+      : canRun && hasHandedRows();
     for (const exchange of incoming) round.pending.addShared(exchange.takeWrites());
     if (takesPart) await this.takeFromTasks(round);
   }
@@ -116,7 +126,9 @@ export class StageCommits {
     for (const { exchange, reader } of this.outgoing)
       exchange.send(
         senders,
-        round.isRepeat || (leaving.size === 0 && !reader.isWhole && reader.mayDefer()) ? [] : reader.tasks,
+        round.isRepeat || reader.isOverloaded || (leaving.size === 0 && !reader.isWhole && reader.mayDefer())
+          ? []
+          : reader.tasks,
         leaving.size > 0,
       );
     for (const running of staying) running.isHeld = false;
