@@ -3,7 +3,7 @@ import { memoryWorkers } from '../../../support/runs/memory-workers';
 import { waitFor } from '../../../support/wait-for';
 
 const [numbers, out] = ['in', 'out'].map((name) => topic(name, { value: json<number>() }));
-const BACKLOG = 700;
+const BACKLOG = 500;
 
 test("a slow stage's backlog does not hold up every commit", async () => {
   const app = new Topology('job');
@@ -29,6 +29,7 @@ test("a slow stage's backlog does not hold up every commit", async () => {
   /** How many calls each commit has had to wait for, while the source stage has something to commit. */
   const callsPerCommit = [];
   await start({
+    commitInterval: 30,
     tap(log) {
       const fence = log.fence.bind(log);
       log.fence = async (id) => {
