@@ -125,7 +125,9 @@ export class Worker {
     this.queries = new Queries(graph, this.lifecycle, systemClock, client.ask);
   }
 
-  /** Resolves once the worker has stopped. Rejects with the cause if it failed. A failure that nobody awaits is logged. */
+  /**
+   * Resolves once the worker has stopped. Rejects with the cause if it failed. A failure that nobody awaits is logged.
+   */
   get done(): Promise<void> {
     return this.lifecycle.done;
   }

@@ -7,7 +7,9 @@ import { OpenFrames } from './open-frames';
 import { type FrameHead, type SourceEnd, distinctEnds, sealFrame } from './shuffle-format';
 import { taskSet } from './task-set';
 
-/** The rate of markers that all workers together aim to stay under for a shuffle, apart from those that rows pay for. */
+/**
+ * The rate of markers that all workers together aim to stay under for a shuffle, apart from those that rows pay for.
+ */
 const MARKERS_PER_SECOND = 800;
 /** Markers do not wait for that limit if there are this many rows for each. */
 const ROWS_PER_MARKER = 2;

@@ -23,8 +23,8 @@ const LONGEST_MARKER_INTERVAL = 5000;
 export type MarkerTiming = 'now' | 'when due' | 'never';
 
 /**
- * Writes a task's rows to a shuffle, in frames of its own or in an outbox that it shares. Each row follows the watermark
- * that was current when it was emitted, and every partition gets the watermark, whether or not it gets rows.
+ * Writes a task's rows to a shuffle, in frames of its own or in an outbox that it shares. Each row follows the
+ * watermark that was current when it was emitted, and every partition gets the watermark, whether or not it gets rows.
  */
 export class ShuffleWriter extends TwoPhaseReceiver<number> {
   /** The watermark to send. The task's watermark valve raises it. */
@@ -68,7 +68,10 @@ export class ShuffleWriter extends TwoPhaseReceiver<number> {
     );
   }
 
-  /** The sequence number of the task's next frame of its own, for each partition. It is the same array until one changes. */
+  /**
+   * The sequence number of the task's next frame of its own, for each partition. It is the same array until one
+   * changes.
+   */
   get sequences(): readonly number[] {
     return (this.sequencesCopy ??= [...this.nextSequences]);
   }

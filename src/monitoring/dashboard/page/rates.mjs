@@ -1,7 +1,9 @@
 /** @import { StatusDocument, TaskView } from '../../http/status-format' */
 import { sumOf } from './lists.mjs';
 
-/** A rate is averaged over at least this many milliseconds and steps, since a poll sees a report up to a second late. */
+/**
+ * A rate is averaged over at least this many milliseconds and steps, since a poll sees a report up to a second late.
+ */
 const SMOOTHING = 5000;
 const FEWEST_STEPS = 3;
 /** A worker's tasks report less often the more it has, as its `ReportSchedule` decides. */

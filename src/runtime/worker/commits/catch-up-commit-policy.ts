@@ -31,7 +31,10 @@ export class CatchUpCommitPolicy {
     this.fanOut = stage.outgoing.reduce((sum, { partitions }) => sum + partitions, 0);
   }
 
-  /** Whether a worker's tasks of the stage may skip a commit that is due, given the milliseconds since their last. `staysLocal` says that all the tasks that they feed are on the same worker. */
+  /**
+   * Whether a worker's tasks of the stage may skip a commit that is due, given the milliseconds since their last.
+   * `staysLocal` says that all the tasks that they feed are on the same worker.
+   */
   mayDefer(tasks: readonly Task[], sinceLastCommit: number, staysLocal = false): boolean {
     // The time is negative if the wall clock was set back.
     if (sinceLastCommit >= CATCH_UP_INTERVAL || sinceLastCommit < 0) return false;
@@ -47,8 +50,8 @@ export class CatchUpCommitPolicy {
 }
 
 /**
- * A source's lag is measured in offsets. A shuffle's is measured by when its current record was sent, because one offset
- * may hold thousands of rows.
+ * A source's lag is measured in offsets. A shuffle's is measured by when its current record was sent, because one
+ * offset may hold thousands of rows.
  */
 function isFarBehind({ spec, bounds, position, cursor }: TaskInput, now: number): boolean {
   return spec.source === undefined

@@ -33,7 +33,9 @@ export interface CommitTerms {
  * would anyway, which ends the open transaction for all.
  */
 export class CommitLoop {
-  /** It must be set before the first task is added, and a task that is no longer the worker's must be failed with it. */
+  /**
+   * It must be set before the first task is added, and a task that is no longer the worker's must be failed with it.
+   */
   terms: CommitTerms | undefined;
   private readonly stages: StageCommits[];
   private readonly exchanges: ShuffleExchange[] = [];
@@ -102,7 +104,9 @@ export class CommitLoop {
     await clock.yield();
   }
 
-  /** Takes the tasks' work and commits it, however many transactions that takes. Resolves with whether there was any. */
+  /**
+   * Takes the tasks' work and commits it, however many transactions that takes. Resolves with whether there was any.
+   */
   private async commit(isDue: boolean): Promise<boolean> {
     const { pending, context } = this;
     let terms: CommitTerms | undefined;

@@ -15,8 +15,8 @@ interface Delivery {
 }
 
 /**
- * Carries a worker's side of one shuffle. Its sending tasks share an outbox, which is emptied at each commit. Frames for
- * a task on the same worker are handed straight to it, and what it processes commits in the same transaction. All
+ * Carries a worker's side of one shuffle. Its sending tasks share an outbox, which is emptied at each commit. Frames
+ * for a task on the same worker are handed straight to it, and what it processes commits in the same transaction. All
  * other frames go through Kafka.
  */
 export class ShuffleExchange {

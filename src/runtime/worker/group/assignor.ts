@@ -17,7 +17,9 @@ function keyOf({ topic, partition }: TopicPartition): string {
   return `${partition} ${topic}`;
 }
 
-/** Whether the worker hands a task over by itself. One of the first release is fenced by the task's next owner instead. */
+/**
+ * Whether the worker hands a task over by itself. One of the first release is fenced by the task's next owner instead.
+ */
 function cooperates({ info }: Candidate): boolean {
   return info.ownedIn !== undefined;
 }
@@ -66,7 +68,9 @@ function eligible(known: readonly Candidate[]): Candidate[] {
   return current.some(({ info }) => writesCompactFormats(info)) ? current.filter(cooperates) : current;
 }
 
-/** Who has each task now. A worker that was out of the group may claim one that has moved on, so the latest claim wins. */
+/**
+ * Who has each task now. A worker that was out of the group may claim one that has moved on, so the latest claim wins.
+ */
 function currentOwners(known: readonly Candidate[]): Map<string, Candidate> {
   const owners = new Map<string, Candidate>();
   const asOf = ({ info }: Candidate): number => info.ownedIn ?? Infinity;

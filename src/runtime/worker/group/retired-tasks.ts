@@ -3,8 +3,8 @@ import type { Job } from '../../../engine/plan/job';
 import { changelogTopic, transactionalId } from '../../../engine/plan/topic-names';
 
 /**
- * Fences the tasks of the stages that edits have removed. A worker of an earlier version may have died with a transaction
- * open under one of their ids, and those tasks get no next owner to end it.
+ * Fences the tasks of the stages that edits have removed. A worker of an earlier version may have died with a
+ * transaction open under one of their ids, and those tasks get no next owner to end it.
  */
 export async function fenceRetiredTasks(log: Log, { name, manifest }: Job): Promise<void> {
   const stageIdOf = (topic: string): number => Number(/\d+$/.exec(topic)?.[0]);

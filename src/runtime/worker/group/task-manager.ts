@@ -56,7 +56,9 @@ export class TaskManager {
   /** The slots by task id. A released slot stays here until its task has closed. */
   private readonly slots = new Map<string, TaskSlot>();
   private readonly stopping = new AbortController();
-  /** Aborts once the last commits have been made. Tasks are scheduled until then, to process rows that they are handed. */
+  /**
+   * Aborts once the last commits have been made. Tasks are scheduled until then, to process rows that they are handed.
+   */
   private readonly stopped = new AbortController();
   private membership: Promise<Membership> | undefined;
   /** Whether an assignment has come that is not just the first step of a hand-over. */

@@ -33,8 +33,9 @@ export interface RestoreContext {
 
 /**
  * Replays a task's changelog into its store, and returns the state with the changelog's end offset. If the backend has
- * a usable copy of the changelog, only the records after that copy are read. A transaction that is open below the end is waited
- * for. The task must have been assigned and fenced first, or an earlier owner could still commit beyond the end.
+ * a usable copy of the changelog, only the records after that copy are read. A transaction that is open below the end
+ * is waited for. The task must have been assigned and fenced first, or an earlier owner could still commit beyond the
+ * end.
  */
 export async function restore(
   restoring: RestoreContext,

@@ -26,8 +26,8 @@ export interface WorkerContext extends RunContext {
 }
 
 /**
- * A restored task on a worker. It runs a fetch loop for each input, while the scheduler processes the task's records and
- * the worker's commit loop commits them. That loop also ends it, after its last commit or a failure.
+ * A restored task on a worker. It runs a fetch loop for each input, while the scheduler processes the task's records
+ * and the worker's commit loop commits them. That loop also ends it, after its last commit or a failure.
  */
 export class RunningTask {
   readonly task: Task;

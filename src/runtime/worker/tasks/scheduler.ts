@@ -16,7 +16,10 @@ const TICK_MS = 50;
 const QUIET_TICK_MS = 200;
 /** With many quiet tasks the interval grows by this much for each, so that the cost of ticking stays level. */
 const QUIET_TICK_MS_PER_TASK = 4;
-/** A runnable task that has waited longer than this runs next, whatever its watermark. With many tasks the limit grows, or all would always be starved. */
+/**
+ * A runnable task that has waited longer than this runs next, whatever its watermark. With many tasks the limit grows,
+ * or all would always be starved.
+ */
 const STARVATION_LIMIT_MS = 100;
 /**
  * Processing-time timers fire this many milliseconds late. A record stamped with the current millisecond may still
@@ -68,8 +71,8 @@ export class Scheduler {
   }
 
   /**
-   * Runs only these tasks, until none can go on or `isNeeded` is false, and for no longer than `limit` ms. Their senders
-   * would otherwise pile up more rows meanwhile than the next commit could hand over.
+   * Runs only these tasks, until none can go on or `isNeeded` is false, and for no longer than `limit` ms. Their
+   * senders would otherwise pile up more rows meanwhile than the next commit could hand over.
    */
   async drain(tasks: readonly RunningTask[], limit: number, isNeeded = (): boolean => true): Promise<void> {
     const { clock } = this.settings;

@@ -18,7 +18,7 @@ test("a partition's sequence numbers wrap at 2^31, across sends", async () => {
     leaders: { of: async () => ({ host: '127.0.0.1', port: 1 }) },
     network: { retrying: (_what, _patience, attempt) => attempt(), connection: () => ({ send: async () => answers }) },
   };
-  const sender = new BatchSender(cluster as never, 'task', { id: 1, epoch: 0 }, undefined);
+  const sender = new BatchSender(cluster as never, 'task', { id: 1, epoch: 0 }, (batch) => batch);
   const batches = [2 ** 31 - 2, 5, 1].map(batchClaiming);
   for (const batch of batches) await sender.send([{ topic: 'out', partition: 0, batches: [batch] }]);
   expect(batches.map((batch) => batch.readInt32BE(At.baseSequence))).toEqual([0, 2 ** 31 - 2, 3]);
