@@ -5,8 +5,8 @@ import { CHECKSUM_BYTES, checksum, hasValidChecksum, seal } from '../../../base/
 import { CorruptDataError, checkFormatVersion } from '../../../base/basics/errors';
 import { BASE_CHECKPOINT_VERSION, type Checkpoint, decodeCheckpoint, encodeVersioned } from './checkpoint';
 
-// From one commit to the next, a checkpoint changes only in a few numbers. A delta lists how they differ from those of a
-// base: a version byte, an item for each changed number, and a checksum that also covers the base.
+// From one commit to the next, a checkpoint changes only in a few numbers. A delta lists how they differ from those of
+// a base: a version byte, an item for each changed number, and a checksum that also covers the base.
 export const DELTA_VERSION = 1;
 
 /** An item is a varuint: how many numbers to pass over, times four, plus one of these. */
