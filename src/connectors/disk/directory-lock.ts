@@ -46,5 +46,7 @@ export async function lockDirectory(directory: string): Promise<() => Promise<vo
     await unlock();
     throw error;
   }
-  return unlock;
+  // LMDB throws if a slot is given up twice, and by then the directory may be another worker's.
+  let unlocked: Promise<void> | undefined;
+  return () => (unlocked ??= unlock());
 }
