@@ -73,9 +73,12 @@ if (isThorough)
     const counts = countRarePaths();
     const missed = () => Object.keys(counts).filter((path) => counts[path] === 0);
     const faults = ['slow a worker', 'fence the id in use', 'cut off from the group', 'stale changelog leader'];
+    // A frame is left partly read only if its worker is slow for all the time that a commit waits for it.
+    for (let seed = 0; seed < 60 && counts.partlyReadFrames === 0; seed++)
+      await expectReferenceOutput(inOrder, { seed, faults: ['slow a worker'] });
     for (let seed = 0; seed < 20 && missed().length > 0; seed++) await expectReferenceOutput(inOrder, { seed, faults });
     expect(missed()).toEqual([]);
-  });
+  }, 180_000);
 
 if (isThorough)
   test.each(['after write', 'after group check'])(
