@@ -4,7 +4,7 @@ import type { Job } from '../../plan/job';
 import type { Shuffle } from '../../plan/plan';
 import type { StoredValue } from '../../state/stored-value';
 import { OpenFrames } from './open-frames';
-import { type FrameHead, type SourceEnd, distinctEnds, sealFrame } from './shuffle-format';
+import { type FrameHead, type SourceEnd, idleTogetherAt, sealFrame } from './shuffle-format';
 import { taskSet } from './task-set';
 
 /**
@@ -76,7 +76,7 @@ export class SharedOutbox {
   take(now: number, promptly: boolean, isLocal: (partition: number) => boolean): Map<number, Buffer[]> {
     const { frames, members, shuffle } = this;
     const watermark = this.lowestWatermark();
-    const untold = frames.finish(watermark, this.idleAt());
+    const untold = frames.finish(watermark, idleTogetherAt(members));
     const remote = untold.filter((partition) => !isLocal(partition)).length;
     // A wall clock that was set back ends the pause.
     const isPaused = now >= this.markedAt && now < this.markedAt + this.markerPause;
@@ -128,12 +128,5 @@ export class SharedOutbox {
     let lowest = Infinity;
     for (const member of this.members) if (member !== except && member.watermark < lowest) lowest = member.watermark;
     return lowest;
-  }
-
-  /** The members' source positions, if all that have not ended are idle. */
-  private idleAt(): SourceEnd[] | undefined {
-    const living = this.members.filter(({ watermark }) => watermark < Infinity);
-    const areIdle = living.length > 0 && living.every(({ idleAt }) => idleAt !== undefined);
-    return areIdle ? distinctEnds(living.flatMap(({ idleAt }) => idleAt!)) : undefined;
   }
 }

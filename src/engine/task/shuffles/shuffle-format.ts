@@ -198,3 +198,12 @@ export class FrameReader {
 export function distinctEnds(ends: readonly SourceEnd[]): SourceEnd[] {
   return [...new Map(ends.map((end) => [end.join(' '), end])).values()];
 }
+
+/** The senders' source positions together, if all that have not ended are idle. */
+export function idleTogetherAt(
+  senders: readonly { readonly watermark: number; readonly idleAt: readonly SourceEnd[] | undefined }[],
+): SourceEnd[] | undefined {
+  const living = senders.filter(({ watermark }) => watermark < Infinity);
+  const areIdle = living.length > 0 && living.every(({ idleAt }) => idleAt !== undefined);
+  return areIdle ? distinctEnds(living.flatMap(({ idleAt }) => idleAt!)) : undefined;
+}

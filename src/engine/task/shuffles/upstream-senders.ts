@@ -1,5 +1,5 @@
 import type { InputCheckpoint, SenderCheckpoint, SharedSenderCheckpoint } from '../commits/checkpoint';
-import { type FrameHead, type SourceEnd, distinctEnds } from './shuffle-format';
+import { type FrameHead, type SourceEnd, idleTogetherAt } from './shuffle-format';
 import { type TaskSet, taskSet, tasksIn } from './task-set';
 
 /** What is known of one upstream task, or of several that share their frames. */
@@ -63,9 +63,7 @@ export class UpstreamSenders {
 
   /** The senders' source positions, if all that have not ended say that they are idle. */
   get idleAt(): SourceEnd[] | undefined {
-    const living = this.all.filter(({ watermark }) => watermark < Infinity);
-    const areIdle = living.length > 0 && living.every(({ idleAt }) => idleAt !== undefined);
-    return areIdle ? distinctEnds(living.flatMap(({ idleAt }) => idleAt!)) : undefined;
+    return idleTogetherAt(this.all);
   }
 
   /** The sender of a frame, which from now on speaks for the tasks that the frame names. */

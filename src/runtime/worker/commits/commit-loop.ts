@@ -15,8 +15,8 @@ import { OvertakenError } from './transaction-writer';
 const LONGEST_SLEEP = 5000;
 const RETRY_DELAY = 50;
 
-/** A task's uncommitted work was given up along with another task's, with which it had shared rows. */
-export class SharedLossError extends TransactionLostError {}
+/** A sound task's uncommitted work was given up: it shared rows with a task that failed, or its worker has stopped. */
+export class WorkGivenUpError extends TransactionLostError {}
 
 /** What the group's latest assignment allows the worker. */
 export interface CommitTerms {
@@ -76,7 +76,7 @@ export class CommitLoop {
     try {
       while (!signal.aborted) await this.step();
     } finally {
-      for (const running of this.tasks) running.fail(new SharedLossError('The worker has stopped.'));
+      for (const running of this.tasks) running.fail(new WorkGivenUpError('The worker has stopped.'));
       this.dropBrokenTasks();
     }
   }
@@ -131,7 +131,7 @@ export class CommitLoop {
     for (;;) {
       try {
         const hasWritten = await context.outages.retryUnlessStopped(attempt, this.stopping);
-        if (hasWritten === undefined) throw new SharedLossError('The worker stops during an outage.');
+        if (hasWritten === undefined) throw new WorkGivenUpError('The worker stops during an outage.');
         this.noteCommitted();
         return hasWritten;
       } catch (error) {
@@ -193,7 +193,7 @@ export class CommitLoop {
   /** Ends the tasks whose memory can no longer be committed. It must not run while a transaction is under way. */
   private dropBrokenTasks(): void {
     if (this.tasks.some(({ isBroken, sharesRows }) => isBroken && sharesRows)) {
-      const loss = new SharedLossError('It shared rows with a task that has failed or moved.');
+      const loss = new WorkGivenUpError('It shared rows with a task that has failed or moved.');
       for (const running of this.tasks) if (running.sharesRows) running.fail(loss);
       for (const exchange of this.exchanges) exchange.reset();
     }

@@ -2,7 +2,7 @@ import { TidemarkError, UnavailableError } from '../../../base/basics/errors';
 import { OffsetOutOfRangeError, TransactionLostError } from '../../../base/log/log';
 import type { Job } from '../../../engine/plan/job';
 import { userTopics } from '../../../engine/plan/user-topics';
-import { SharedLossError } from '../commits/commit-loop';
+import { WorkGivenUpError } from '../commits/commit-loop';
 import { START_AFRESH } from '../setup/lost-topics';
 import type { RunningTask } from './running-task';
 
@@ -32,7 +32,7 @@ export class TaskFailurePolicy {
     if (error instanceof OffsetOutOfRangeError) return (this.throwIfStillOutOfRange(error), false);
     if (!(error instanceof TransactionLostError || error instanceof UnavailableError)) throw error;
     this.countLossAfterBlocking(running);
-    return !(error instanceof SharedLossError);
+    return !(error instanceof WorkGivenUpError);
   }
 
   /**
